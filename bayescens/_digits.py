@@ -1,0 +1,29 @@
+"""Showing a number to the digits that its error supports."""
+
+import math
+import numbers
+from typing import Any
+
+_PLAIN, _MOST = 5, 7  # significant digits with no known error, and at most
+
+
+def rounded(value: float, error: float = math.nan) -> str:
+    """The value down to the place of the error's leading digit, with two digits at least."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    size, digits = math.floor(math.log10(abs(value))), _PLAIN
+    if 0 < error < math.inf:
+        digits = min(max(size - math.floor(math.log10(error)) + 1, 2), _MOST)
+    if not -5 < size < 7:
+        return f"{value:.{digits - 1}e}"
+    return f"{round(value, digits - 1 - size):.{max(digits - 1 - size, 0)}f}"
+
+
+def cell(value: Any, error: float = math.nan) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return "-" if math.isnan(value) else rounded(float(value), error)
+    return "-" if value is None or type(value).__name__ == "NAType" else str(value)
+
+
+def error_text(error: float) -> str:
+    return f"{float(f'{error:.2g}'):g}"

@@ -1,0 +1,13 @@
+"""The errors and the warning that bayescens raises."""
+
+
+class InputError(ValueError):
+    """Data, a specification or a file that cannot be used. The message names cause and cure."""
+
+
+class ImproperPosteriorError(InputError):
+    """The posterior has no finite integral. The message names the prior that must be proper."""
+
+
+class DiagnosticWarning(UserWarning):
+    """A fit failed one of its checks, so its results are marked ``unreliable``."""

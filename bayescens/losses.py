@@ -1,0 +1,149 @@
+"""Loss functions. Below, θ is the target and d the estimate."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ._checks import real
+from ._specs import Spec
+from ._types import Array
+
+
+class Recipe(NamedTuple):
+    """A Bayes estimate as a sum of exponential means, M(s) = log E[exp(s X)] / s, M(0) = E[X].
+
+    X is the target or its logarithm; so is the sum. Every method only has to supply M.
+    """
+
+    on_log: bool
+    terms: tuple[tuple[float, float], ...]  # (coefficient, s)
+
+
+_MEAN = Recipe(False, ((1.0, 0.0),))
+
+
+class Loss(Spec, noun="loss"):
+    """The base of all losses."""
+
+    _column: ClassVar[str | None] = None  # what a summary calls the estimate
+
+    @property
+    def _recipe(self) -> Recipe | None:
+        """None for the median, which is not an expectation."""
+        return None
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        raise NotImplementedError
+
+
+def _linex(c: float, miss: Array) -> Array:
+    return np.expm1(c * miss) - c * miss if c else miss**2 / 2
+
+
+@dataclass(frozen=True, repr=False)
+class SquaredError(Loss):
+    """The loss (d - θ)². The estimate is the posterior mean, E[θ]."""
+
+    _column = "mean"
+
+    @property
+    def _recipe(self) -> Recipe:
+        return _MEAN
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return (estimate - truth) ** 2
+
+
+@dataclass(frozen=True, repr=False)
+class AbsoluteError(Loss):
+    """The loss |d - θ|. The estimate is the posterior median."""
+
+    _column = "median"
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return np.abs(estimate - truth)
+
+
+@dataclass(frozen=True, repr=False)
+class Linex(Loss):
+    """The loss exp(c (d - θ)) - c (d - θ) - 1. The estimate is -log(E[exp(-c θ)]) / c.
+
+    Parameters
+    ----------
+    c : float
+        Positive when overestimates cost more. 0 gives the limit: the mean, with the loss
+        (d - θ)² / 2.
+    """
+
+    c: float
+
+    def __post_init__(self) -> None:
+        self._set(c=real("c", self.c))
+
+    @property
+    def _recipe(self) -> Recipe:
+        return Recipe(False, ((1.0, -self.c),))
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return _linex(self.c, estimate - truth)
+
+
+@dataclass(frozen=True, repr=False)
+class GeneralEntropy(Loss):
+    """The loss (d/θ)^q - q log(d/θ) - 1. The estimate is E[θ^-q]^(-1/q).
+
+    Parameters
+    ----------
+    q : float
+        Positive when overestimates cost more. 0 gives the limit: exp(E[log θ]), with the loss
+        log(d/θ)² / 2.
+    """
+
+    q: float
+
+    def __post_init__(self) -> None:
+        self._set(q=real("q", self.q))
+
+    @property
+    def _recipe(self) -> Recipe:
+        return Recipe(True, ((1.0, -self.q),))
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return _linex(self.q, np.log(estimate / truth))
+
+
+@dataclass(frozen=True, repr=False)
+class Precautionary(Loss):
+    """The loss (d - θ)² / d. The estimate is sqrt(E[θ²])."""
+
+    @property
+    def _recipe(self) -> Recipe:
+        return Recipe(True, ((1.0, 2.0),))
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return np.where(estimate > 0, (estimate - truth) ** 2 / estimate, np.nan)
+
+
+@dataclass(frozen=True, repr=False)
+class AlBayatti(Loss):
+    """The loss θ^c (d - θ)². The estimate is E[θ^(c + 1)] / E[θ^c].
+
+    Parameters
+    ----------
+    c : float
+        The power of θ that weights the squared error.
+    """
+
+    c: float
+
+    def __post_init__(self) -> None:
+        self._set(c=real("c", self.c))
+
+    @property
+    def _recipe(self) -> Recipe:
+        terms = ((self.c + 1, self.c + 1), (-self.c, self.c))
+        return Recipe(True, tuple(term for term in terms if term[0])) if self.c else _MEAN
+
+    def _incurred(self, estimate: Array, truth: Array) -> Array:
+        return truth**self.c * (estimate - truth) ** 2

@@ -1,0 +1,1 @@
+"""The methods of inference. Each takes a `Problem`, and answers for every sample in it."""

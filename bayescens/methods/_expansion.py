@@ -1,0 +1,58 @@
+"""The checks that the asymptotic expansions share."""
+
+import numpy as np
+
+from .._problem import Problem
+from .._types import Array
+from ..losses import Loss
+from ..targets import Target, _Parametric
+from ._answers import Answer, Answers
+from ._grid import grid
+from ._propriety import Ground
+from ._weighted import TAIL, Weighted
+from .mle import outside
+
+EXACT = "use NUTS or quadrature"
+
+
+def refusal(method: str, target: Target, loss: Loss, size: int) -> Answer | None:
+    """The answer to a question that an expansion cannot address."""
+    if loss._recipe is None:
+        return Answer.undefined((size,), f"{method} gives expectations, not medians; {EXACT}")
+    if not isinstance(target, _Parametric):
+        return Answer.undefined((size,), f"{method} gives no point predictions; {EXACT}")
+    return None
+
+
+def judged(
+    value: Array, target: Target, problem: Problem, centre: Array, error: Array, name: str
+) -> Answer:
+    """An expansion is a small correction to its centre, so a large one shows that it has failed."""
+    moved = ~(np.abs(value - centre) <= error + 1e-12 * np.abs(centre))
+    answer = Answer.of(value)
+    answer.doubt(outside(target, problem, value), f"the expansion leaves the target's range; {EXACT}")
+    return answer.doubt(
+        moved.reshape(len(value), -1).any(axis=1),
+        f"the expansion moves more than a standard error from the {name}; {EXACT}",
+    )
+
+
+class Audited:
+    """An expansion for one sample, doubted where the integral that it stands for does not exist."""
+
+    def __init__(self, expansion: Answers, ground: Ground) -> None:
+        self._expansion, self._reasons = expansion, ground.reasons
+        self._coarse = None
+        if not ground.errors:
+            probe = grid(ground.problem, ground.spine)
+            self._coarse = Weighted(ground.problem, probe, probe, ground.doubt)
+
+    def estimate(self, target: Target, loss: Loss) -> Answer:
+        answer = self._expansion.estimate(target, loss).doubt(self._reasons != "", self._reasons)
+        if self._coarse and loss._recipe and answer.reason[0] == "":
+            answer.doubt(self._coarse.tail_decides(target, loss._recipe), TAIL)
+        return answer
+
+    def interval(self, target: Target, prob: float, kind: str) -> Answer:
+        answer = self._expansion.interval(target, prob, kind)
+        return answer.doubt(self._reasons != "", self._reasons)

@@ -1,0 +1,95 @@
+"""Deciding from its survey whether a posterior exists and can be computed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._problem import Problem
+from .._types import Array
+from ..errors import ImproperPosteriorError, InputError
+from ._answers import no_reasons
+from ._spine import EDGE, Spine, survey
+
+_IMPROPER = 0.02  # the share of mass beyond numerical reach that an improper prior is blamed for
+_NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The samples of a batch that have a posterior, ready for any method that needs one."""
+
+    errors: dict[int, InputError]  # why each of the other samples has none
+    index: Array
+    problem: Problem
+    spine: Spine
+    doubt: Array
+    note: Array
+
+    @property
+    def reasons(self) -> Array:
+        reasons = no_reasons(len(self.index) + len(self.errors))
+        for i, error in self.errors.items():
+            reasons[i] = str(error)
+        return reasons
+
+
+def examine(problem: Problem) -> Ground:
+    found = survey(problem)
+    lost = found.escaped.max(axis=1)
+    usable = found.found & (np.isfinite(found.spine.level).sum(axis=1) >= 5)
+    errors: dict[int, InputError] = {}
+    for i in np.flatnonzero(~usable | (lost > _IMPROPER) | problem.empty.any(axis=1)):
+        if error := _objection(problem, i, found.found[i], usable[i], found.escaped[i]):
+            errors[int(i)] = error
+    index = np.setdiff1d(np.arange(len(problem)), list(errors)).astype(int)
+    doubt, note = no_reasons(len(problem)), no_reasons(len(problem))
+    for i in np.flatnonzero(lost > _NEGLIGIBLE):
+        name = problem.family.params[found.escaped[i].argmax()]
+        doubt[i] = (
+            f"part of the posterior of {name} lies beyond the range of floating point; "
+            "use a tighter prior"
+        )
+    if not all(prior.proper for prior in problem.priors or ()):
+        name = problem.family.params[problem.family._formulas.leading]
+        note[found.rises] = (
+            f"Far out in {name}, below exp(-{EDGE:g}) of its peak, the posterior density stops "
+            "falling, so strictly it is improper. The results leave that region out, as any "
+            "proper prior of sensible width would."
+        )
+    kept = problem[index] if errors else problem
+    return Ground(errors, index, kept, found.spine[index], doubt[index], note[index])
+
+
+def _objection(
+    problem: Problem, i: np.integer, found: bool, usable: bool, escaped: Array
+) -> InputError | None:
+    names, priors = problem.family.params, problem.priors or ()
+    if problem.empty[i].any():
+        j = problem.empty[i].argmax()
+        low, high = problem.coordinates.bounds[i, 2 * j : 2 * j + 2]
+        need = f"above {low:g}" if names[j] == problem.family.support[1] else f"below {high:g}"
+        return InputError(
+            f"there is no posterior mass: the data need {names[j]} {need}, which its prior "
+            f"{priors[j]} rules out; widen the prior"
+        )
+    improper = [j for j, prior in enumerate(priors) if _unbounded(problem, j) and not prior.proper]
+    if found and improper:
+        blamed = [j for j in improper if escaped[j] > _IMPROPER] or improper
+        which = " and ".join(names[j] for j in blamed)
+        return ImproperPosteriorError(
+            f"the posterior is improper: these data do not pin down {which}; give "
+            f"{'it' if len(blamed) == 1 else 'each'} a proper prior, such as Gamma, LogNormal "
+            f"or Normal, in place of {priors[blamed[0]]}"
+        )
+    if not usable:
+        return InputError(
+            f"no region of posterior mass could be found for {problem.family.name}; check that "
+            "the priors are in the same units as the times, and that the family suits the data"
+        )
+    return None
+
+
+def _unbounded(problem: Problem, j: int) -> bool:
+    """Whether an improper density can have infinite mass on this parameter's range."""
+    low, high = problem.ranges[j]
+    return bool(np.isinf(high - low) or (problem.priors or ())[j]._range[0] == low)

@@ -1,0 +1,35 @@
+"""Pareto-smoothed importance sampling, from a Student t proposal in a chart's coordinates."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .. import _stack
+from .._numeric import normalised
+from ._chart import charts
+from ._diagnostics import MIN_ESS, Diagnostics
+from ._propriety import Ground
+from ._sampling import Run, Settings
+
+_FREEDOM = 4
+MAX_PARETO_K = 0.7
+
+
+def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
+    problem, count = ground.problem, settings.draws * settings.chains
+    for i, (chart, seed) in enumerate(zip(charts(problem, ground.spine), seeds, strict=True)):
+        z = np.random.default_rng(seed).standard_t(_FREEDOM, (count, problem.size))
+        log_proposal = -(_FREEDOM + 1) / 2 * np.log1p(z**2 / _FREEDOM).sum(axis=1)
+        u, log_jacobian = chart(z)
+        ratio = problem.surface.at(u, np.full(count, i)) + log_jacobian - log_proposal
+        log_weight, k = _stack.psis(np.where(np.isnan(ratio), -np.inf, ratio))
+        # Proposals of no weight can lie where targets overflow.
+        log_weight[log_weight < log_weight.max() - 40] = -np.inf
+        ess = float(1 / (normalised(log_weight) ** 2).sum())
+        problems = []
+        if not k < MAX_PARETO_K:
+            problems.append(f"the weights have Pareto k {k:.2f}, above {MAX_PARETO_K}; use NUTS")
+        if not ess >= MIN_ESS:
+            problems.append(f"the weights have an ESS of {ess:.0f}, below {MIN_ESS}; use more draws")
+        bulk = dict.fromkeys(problem.family.params, ess)
+        yield Run(u, Diagnostics(count, tuple(problems), ess_bulk=bulk, pareto_k=k), log_weight)

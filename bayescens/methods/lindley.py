@@ -1,0 +1,127 @@
+"""Lindley's approximation, in full, for any number of parameters.
+
+With everything taken at the MLE, Σ the inverse observed information, L the log-likelihood and ρ the
+log prior,
+
+    E[g] ≈ g + Σ_i g_i δ_i + ½ Σ_ij g_ij Σ_ij,    δ_l = Σ_k Σ_kl (ρ_k + ½ Σ_ij L_ijk Σ_ij).
+
+The expansion obeys the chain rule, so one target's shift and variance serve every loss.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from .._engine.tape import Builder, Tape
+from .._problem import Problem
+from .._types import Array
+from ..families import Family
+from ..losses import Loss, Recipe
+from ..targets import Future, Jet, Target, _quantile_jet
+from ._answers import Answer
+from ._expansion import EXACT, judged, refusal
+from ._order_statistics import OrderStatistic
+from ._weighted import NEEDS_POSITIVE
+from .mle import MaximumLikelihood, quadratic
+
+_SCORES = np.linspace(-7.0, 7.0, 57)
+
+
+@lru_cache(maxsize=64)
+def _order_cdf(family: Family) -> Tape:
+    """I(F(y); a, b) as a tape of (y, a, b, *parameters)."""
+    builder = Builder(3 + len(family.params))
+    y, a, b, *theta = builder.inputs
+    cdf = builder.apply("exp", *builder.splice(family._tape("logcdf"), [y, *theta]))
+    return builder.finish([builder.apply("betainc", a, b, cdf)])
+
+
+class Lindley:
+    def __init__(self, problem: Problem, mle: MaximumLikelihood | None = None) -> None:
+        self.problem, self.mle = problem, mle or MaximumLikelihood(problem)
+        theta, covariance = self.mle.theta, self.mle.covariance
+        third = self.mle.problem.likelihood_derivatives(theta, 3)[3]
+        pull = problem.prior_gradient(theta) + np.einsum("bijk,bij->bk", third, covariance) / 2
+        self._delta = np.einsum("bkl,bk->bl", covariance, pull)
+        low, high = np.array(problem.ranges).T
+        self._reason = np.where(
+            ((theta <= low) | (theta >= high)).any(axis=1),
+            f"the MLE, about which Lindley expands, lies outside the prior; {EXACT}",
+            self.mle.reason,
+        )
+        self._jet = lru_cache(2)(self.mle.jet)
+        self._plain = lru_cache(2)(self.mle.estimate)
+
+    def _shift(self, jet: Jet, sample: Array | slice = slice(None)) -> Array:
+        """E[g] - g."""
+        _, gradient, hessian = jet
+        linear = np.einsum("b...i,bi->b...", gradient, self._delta[sample])
+        return linear + np.einsum("b...ij,bij->b...", hessian, self.mle.covariance[sample]) / 2
+
+    def _expand(self, jet: Jet, is_log: bool, recipe: Recipe) -> Array:
+        x, shift, variance = jet[0], self._shift(jet), quadratic(jet[1], self.mle.covariance)
+        if is_log and not recipe.on_log:
+            x = np.exp(x)
+            shift, variance = x * (shift + variance / 2), x**2 * variance
+        elif recipe.on_log and not is_log:
+            x, shift, variance = np.log(x), shift / x - variance / x**2 / 2, variance / x**2
+        total, sign = x, 1.0
+        for factor, s in recipe.terms:
+            excess = s * shift + s**2 * variance / 2  # E[exp(s X)] / exp(s x) - 1
+            if recipe.on_log and abs(factor) == abs(s):  # a plain moment or ratio takes no root
+                sign = sign * np.sign(1 + excess)
+                excess = np.where(excess < -1, -2 - excess, excess)
+            total = total + factor * (np.log1p(excess) / s if s else shift)
+        return sign * np.exp(total) if recipe.on_log else total
+
+    def estimate(self, target: Target, loss: Loss) -> Answer:
+        if refused := refusal("Lindley", target, loss, len(self.problem)):
+            return refused
+        recipe, plain = loss._recipe, self._plain(target)
+        assert recipe
+        is_log = target._is_log(self.problem.family)  # type: ignore[attr-defined]
+        value = self._expand(self._jet(target), is_log, recipe)
+        answer = judged(value, target, self.problem, plain.value, plain.error, "MLE")
+        answer.void_unless_finite(f"the expansion takes a log or root of a negative number; {EXACT}")
+        answer.void(recipe.on_log & (plain.value <= 0), NEEDS_POSITIVE)
+        answer.void(plain.reason != "", plain.reason)
+        return answer.void(self._reason != "", self._reason)
+
+    def interval(self, target: Target, prob: float, kind: str) -> Answer:
+        if not isinstance(target, Future) or kind != "equal-tailed":
+            reason = f"Lindley gives intervals only for Future, and only equal-tailed; {EXACT}"
+            return Answer.undefined((len(self.problem), 2), reason)
+        return self._bounds(target, np.array([0.5 - prob / 2, 0.5 + prob / 2]))
+
+    def _bounds(self, target: Future, levels: Array) -> Answer:
+        """Where the expansion of the conditional CDF crosses each level, nearest the plug-in."""
+        from scipy.optimize.elementwise import find_root
+
+        family, at, theta = self.problem.family, self.problem.coordinates.natural(), self.mle.theta
+        shapes = target.k, target.of - target.k + 1
+
+        def miss(log_y: Array, level: Array, sample: Array) -> Array:
+            i = sample.astype(int)
+            jet = at[i].differentiate(_order_cdf(family), theta[i], np.exp(log_y), *shapes)
+            return jet[0] + np.nan_to_num(self._shift(jet, i)) - level
+
+        law = OrderStatistic.of(target, self.problem, at, theta[:, None])
+        log_y = law.log_quantiles(_SCORES)[:, 0]
+        sample = np.repeat(np.arange(len(theta)), len(_SCORES))
+        cdf = miss(log_y.ravel(), np.zeros(1), sample).reshape(log_y.shape)
+        crosses = (cdf[:, None, :-1] <= levels[:, None]) & (cdf[:, None, 1:] > levels[:, None])
+        distance = np.abs(_SCORES[:-1] - special.ndtri(levels)[:, None])
+        nearest = np.where(crosses, distance, np.inf).argmin(axis=2)
+        bracket = [np.take_along_axis(log_y, nearest + k, axis=1).ravel() for k in (0, 1)]
+        args = np.tile(levels, len(theta)), np.repeat(np.arange(len(theta)), 2)
+        value = np.exp(find_root(miss, bracket, args=args).x).reshape(-1, 2)
+
+        logp, logq = (level[:, 0] for level in law.levels(special.ndtri(levels)))
+        plug_in, gradient, _ = _quantile_jet(family, at, theta[:, None], logp, logq)
+        error = np.exp(plug_in) * np.sqrt(quadratic(gradient, self.mle.covariance[:, None]))
+        answer = judged(value, target, self.problem, np.exp(plug_in), error, "MLE")
+        stray = np.abs(cdf - 0.5).max(axis=1) - 0.5 > levels[0] / 5
+        answer.doubt(stray, f"the expansion of the predictive CDF leaves 0 to 1; {EXACT}")
+        answer.void_unless_finite(f"the expansion of the CDF never reaches this level; {EXACT}")
+        return answer.void(self._reason != "", self._reason)

@@ -1,0 +1,45 @@
+"""PyMC's random-walk Metropolis sampler, run on the ``pm.Model``."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._noise import silenced, watched
+from ._diagnostics import check_chains
+from ._newton import invert, summit
+from ._propriety import Ground
+from ._pymc_model import build
+from ._sampling import Run, Settings
+
+
+def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
+    with silenced():
+        import pymc as pm
+
+    peak = summit(ground.problem, ground.problem.surface)
+    proposals = invert(peak.hessian)[0] * 2.38**2 / ground.problem.size
+    for i, seed in enumerate(seeds):
+        problem = ground.problem[i : i + 1]
+        names, at = problem.family.params, problem.coordinates
+        scatter = np.random.default_rng(seed).uniform(-1, 1, (settings.chains, problem.size))
+        starts = at.theta((peak.u[i] + scatter @ np.linalg.cholesky(proposals[i]).T / 2)[None])[0]
+        model = build(problem, at.theta(peak.u[i][None])[0])
+        with silenced(), model:
+            step = pm.Metropolis(model.free_RVs, S=proposals[i], blocked=True)
+            trace = pm.sample(
+                settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=1,
+                step=step,
+                initvals=[dict(zip(names, start, strict=True)) for start in starts],
+                random_seed=seed,
+                progressbar=watched() if settings.progress is None else settings.progress,
+                compute_convergence_checks=False,
+                idata_kwargs={"include_transformed": True},
+            )
+        theta, u = (
+            np.stack([trace.posterior[name].values for name in keys], axis=-1)
+            for keys in (names, [value.name for value in model.value_vars])
+        )
+        yield Run(u.reshape(-1, problem.size), check_chains(names, theta, {}))

@@ -1,0 +1,42 @@
+"""The No-U-Turn sampler, run by nutpie."""
+
+from collections.abc import Iterator, Sequence
+
+from .._noise import watched
+from ._chart import charts
+from ._diagnostics import check_chains
+from ._nutpie import Density
+from ._propriety import Ground
+from ._sampling import Run, Settings
+
+_RETRIES = (0.95, 0.995)  # after a divergence, start again with smaller steps
+_LONG = 5e6  # rows times draws that take about a second
+_ARVIZ_NAMES = {
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
+    problem = ground.problem
+    work = problem.samples.count.shape[1] * settings.draws * settings.chains
+    shown = watched() and work > _LONG if settings.progress is None else settings.progress
+    for i, (chart, seed) in enumerate(zip(charts(problem, ground.spine), seeds, strict=True)):
+        density = Density(problem.surface, i, chart)
+        for accept in (settings.target_accept, *(a for a in _RETRIES if a > settings.target_accept)):
+            z, stats = density.sample(
+                draws=settings.draws,
+                tune=settings.tune,
+                chains=settings.chains,
+                cores=settings.cores,
+                seed=seed,
+                target_accept=accept,
+                progress_bar=shown,
+            )
+            if not stats["diverging"].any():
+                break
+        u, _ = chart(z.reshape(-1, problem.size))
+        theta = problem.coordinates[i : i + 1].theta(u[None]).reshape(z.shape)
+        stats = {_ARVIZ_NAMES.get(name, name): values for name, values in stats.items()}
+        yield Run(u, check_chains(problem.family.params, theta, stats), stats=stats)
