@@ -62,28 +62,40 @@ def container(groups: Mapping[str, Any]) -> Any:
     return xr.DataTree.from_dict(groups) if _modern() else _arviz().InferenceData(**groups)
 
 
+def density(values: Array) -> tuple[Array, Array]:
+    """A grid, and ArviZ's kernel density estimate on it."""
+    with silenced():
+        grid, height, *_ = (_arrays() if _modern() else _arviz()).kde(values)
+    return grid, height
+
+
 def figure(kind: str, idata: Any, names: list[str], size: tuple[float, float]) -> Any:
-    """The Matplotlib figure of ArviZ's trace, rank, pair or dist plot."""
-    az = _arviz()
-    options: dict[str, Any]
+    """The Matplotlib figure of ArviZ's trace, rank or pair plot, with its axes labelled."""
+    plot = getattr(_arviz(), f"plot_{kind}")
+    diverging = "sample_stats" in idata
     with silenced():
         if _modern():
-            hidden = dict.fromkeys(("credible_interval", "point_estimate", "point_estimate_text"), False)
-            options = {
+            options: dict[str, Any] = {
                 "trace": {"col_wrap": 1},
-                "rank": {},
-                "pair": {"visuals": {"scatter": {"alpha": 0.15}, "divergence": True}},
-                "dist": {"kind": "kde", "visuals": hidden},
+                "rank": {"thin": True},
+                "pair": {"visuals": {"scatter": {"alpha": 0.1}, "divergence": diverging}},
             }[kind]
-            collection = getattr(az, f"plot_{kind}")(
-                idata, var_names=names, backend="matplotlib", figure_kwargs={"figsize": size}, **options
-            )
-            return collection.viz["figure"].item()
-        name, options = {
-            "trace": ("trace", {"compact": False}),
-            "rank": ("rank", {}),
-            "pair": ("pair", {"marginals": True, "scatter_kwargs": {"alpha": 0.15}}),
-            "dist": ("posterior", {"hdi_prob": "hide", "point_estimate": None}),
-        }[kind]
-        axes = getattr(az, f"plot_{name}")(idata, var_names=names, figsize=size, **options)
-        return next(ax for ax in np.ravel(axes) if ax is not None).figure
+            sizing = {"figsize": size, "layout": "constrained"}
+            found = plot(idata, var_names=names, backend="matplotlib", figure_kwargs=sizing, **options)
+            result = found.viz["figure"].item()
+        else:
+            options = {
+                "trace": {"compact": False, "backend_kwargs": {"layout": "constrained"}},
+                "rank": {"backend_kwargs": {"layout": "constrained"}},
+                "pair": {"divergences": diverging, "scatter_kwargs": {"alpha": 0.1}, "textsize": 10},
+            }[kind]
+            result = np.ravel(plot(idata, var_names=names, figsize=size, **options))[0].figure
+    if kind == "trace":
+        traces = result.axes if _modern() else result.axes[1::2]
+        for ax in result.axes:
+            labels = ("draw", ax.get_title()) if ax in traces else (ax.get_title(), "density")
+            ax.set(xlabel=labels[0], ylabel=labels[1], title="")
+    elif kind == "rank" and _modern():
+        for ax in result.axes:
+            ax.set(xlabel="fractional rank", ylabel="ECDF less uniform")
+    return result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,6 +65,7 @@ class LifeData:
     count: Array
     plan: Plan | None
     _lines: Array | None  # where each row stood in its file
+    _source: str = ""  # the file, and how its columns were understood
 
     def __init__(
         self, time: ArrayLike, event: ArrayLike | None = None, count: ArrayLike | None = None
@@ -150,7 +151,11 @@ class LifeData:
             values.flags.writeable = False
         vars(self).update(rows, plan=plan, _lines=None if lines is None else lines[kept])
 
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
+    def _from_source(self, source: str) -> LifeData:
+        vars(self)["_source"] = source
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("LifeData is immutable; make a new one")
 
     @property

@@ -98,7 +98,8 @@ class Posterior(Fit):
         """Leave-one-out cross-validation: the sum over units of log p(unit | all other units).
 
         It agrees with ``az.loo(post.idata)``, but works once for each distinct row, and so needs
-        no array of draws by units.
+        no array of draws by units. Up to 20 rows that are too influential for Pareto smoothing are
+        refitted exactly, by quadrature.
 
         Returns
         -------

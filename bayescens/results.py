@@ -151,7 +151,7 @@ class _Fitted:
 
     def _facts(self) -> dict[str, str]:
         """What was fitted, and how, for the head of any display."""
-        facts = {"Data": str(self.data), "Plan": str(self.data.plan or "")}
+        facts = {"Source": self.data._source, "Data": str(self.data), "Plan": str(self.data.plan or "")}
         facts["Family"] = f"{self.family.name}, {self.family.formula}"
         return {name: text for name, text in facts.items() if text}
 
@@ -268,6 +268,7 @@ class Fit(_Fitted):
         targets: Targets = None,
         losses: Losses = None,
         prob: float = 0.95,
+        kind: str = "hpd",
         *,
         title: str | None = None,
     ) -> None:
@@ -279,12 +280,13 @@ class Fit(_Fitted):
         targets : list of str or Target, optional
             By default the parameters, the B10 and median lives, and predictions for new units.
         losses : list of Loss, optional
-        prob : float, default 0.95
+        prob, kind
+            As for `interval`.
         title : str, optional
         """
         from .report._page import write_report
 
-        write_report(self, path, targets, losses, prob, title)
+        write_report(self, path, targets, losses, prob, kind, title)
 
     def _facts(self) -> dict[str, str]:
         priors = ", ".join(f"{name} ~ {prior}" for name, prior in self.priors.items())

@@ -1,4 +1,8 @@
-"""Derivatives of tapes, taken by PyTensor and kept on disk."""
+"""Derivatives of tapes, kept on disk.
+
+PyTensor differentiates each operation, and the results are chained along the tape. Asking it for a
+whole third derivative gives the same numbers, but takes up to a hundred times as long.
+"""
 
 import logging
 from functools import cache, lru_cache
@@ -6,11 +10,12 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Tensor
 from . import store
 from .logmath import pt
+from .ops import COMPARISONS, OPS
 from .tape import Builder, Tape
-from .tracing import rebuild, record, scalars
+from .tracing import operation, trace
 
 _log = logging.getLogger("bayescens")
 
@@ -60,22 +65,41 @@ def _up_to(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
 
 def _extend(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
     """Append the derivatives of one more order."""
-    inputs = scalars(tape.arity)
-    tensors = rebuild(tape, inputs, wrt)
     builder = Builder(tape.arity)
-    known = dict(zip(inputs, builder.inputs, strict=True))
-    every = builder.splice(Tape(tape.arity, tape.nodes, tuple(range(len(tensors)))), builder.inputs)
-
-    def differentiate(index: int, chosen: tuple[int, ...]) -> list[int]:
-        name, *rest = tape.nodes[index]
-        if name == "switch":  # choose last, so that NaN in the other branch cannot leak in
-            pairs = zip(differentiate(rest[1], chosen), differentiate(rest[2], chosen), strict=True)
-            return [builder.apply("switch", every[rest[0]], *pair) for pair in pairs]
-        slopes = pt.grad(tensors[index], [inputs[i] for i in chosen], disconnected_inputs="ignore")
-        return record(builder, known, slopes)
-
-    outputs = [every[i] for i in tape.outputs]
+    every = tuple(range(len(tape.nodes)))
+    values = builder.splice(Tape(tape.arity, tape.nodes, every), builder.inputs)
+    slopes = [_forward(builder, tape, values, position) for position in wrt]
+    outputs = [values[i] for i in tape.outputs]
     for term, index in zip(_terms(len(wrt), order - 1), tape.outputs, strict=True):
         if len(term) == order - 1:
-            outputs += differentiate(index, wrt[term[-1] if term else 0 :])
+            outputs += [slope[index] for slope in slopes[term[-1] if term else 0 :]]
     return builder.finish(outputs)
+
+
+def _forward(builder: Builder, tape: Tape, values: list[int], position: int) -> list[int]:
+    """Every node's derivative in one input, by the chain rule."""
+    zero = builder.const(0)
+    slopes: list[int] = []
+    for name, *rest in tape.nodes:
+        slope = zero
+        if name == "input":
+            slope = builder.const(rest[0] == position)
+        elif name == "switch":  # chosen, not multiplied by zero, so the other branch may be NaN
+            slope = builder.apply(name, values[rest[0]], slopes[rest[1]], slopes[rest[2]])
+        elif name not in ("const", "frozen", *COMPARISONS):
+            for k, i in enumerate(rest):
+                if slopes[i] != zero:
+                    (rate,) = builder.splice(_partial(name, k), [values[j] for j in rest])
+                    slope = builder.apply("add", slope, builder.apply("mul", rate, slopes[i]))
+        slopes.append(slope)
+    return slopes
+
+
+@cache
+def _partial(name: str, k: int) -> Tape:
+    """One operation's derivative in one argument, as PyTensor defines it."""
+
+    def slope(*args: Tensor) -> Tensor:
+        return pt.grad(operation(name, args, live=[k]), args[k])
+
+    return trace(slope, OPS[name].arity)

@@ -13,9 +13,10 @@ from .._types import Tensor
 
 with silenced():  # PyTensor complains on import when there is no C compiler
     import pytensor.tensor as pt
+    from pytensor import config
     from pytensor.gradient import disconnected_grad as frozen
 
-__all__ = ["by_differences", "frozen", "log1mexp", "log1mexp_exp", "log_normal_cdf", "pt"]
+__all__ = ["config", "frozen", "pt"]
 
 _STENCIL = np.arange(-3.0, 4.0)
 _TAYLOR = np.linalg.inv(np.vander(_STENCIL, increasing=True))[1:4]

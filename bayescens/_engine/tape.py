@@ -134,6 +134,8 @@ class Builder:
                 return a
             case ("mul" | "true_div", 0, _):
                 return a
+            case ("mul", -1, _):
+                return self.apply("neg", b)
             case ("sub", _, _) if a == b:
                 return self.const(0)
             case ("pow", _, 2):

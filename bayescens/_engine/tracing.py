@@ -9,7 +9,7 @@ import numpy as np
 
 from .._types import Tensor
 from ..errors import InputError
-from .logmath import by_differences, frozen, log1mexp, pt
+from .logmath import by_differences, config, frozen, log1mexp, pt
 from .ops import COMPARISONS, OPS
 from .tape import Builder, Tape
 
@@ -43,24 +43,21 @@ _EXPANSIONS: dict[str, Callable[..., Tensor]] = {
 _SHAPE_ARGUMENTS = {"gammainc": (0,), "gammaincc": (0,), "betainc": (0, 1)}
 
 
-def scalars(count: int) -> list[Tensor]:
-    return [pt.dscalar() for _ in range(count)]
-
-
 def trace(function: Callable[..., Any], arity: int) -> Tape:
     """Record a function of scalar tensors that returns a tensor or a list of them."""
-    inputs = scalars(arity)
-    result = function(*inputs)
     builder = Builder(arity)
-    outputs = result if isinstance(result, list) else [result]
-    return builder.finish(record(builder, dict(zip(inputs, builder.inputs, strict=True)), outputs))
+    with config.change_flags(floatX="float64", traceback__limit=0):
+        inputs = [pt.dscalar() for _ in range(arity)]
+        result = function(*inputs)
+        known = dict(zip(inputs, builder.inputs, strict=True))
+        return builder.finish(_record(builder, known, result if type(result) is list else [result]))
 
 
-def record(builder: Builder, known: dict[Tensor, int], outputs: Iterable[Tensor]) -> list[int]:
+def _record(builder: Builder, known: dict[Tensor, int], outputs: Iterable[Tensor]) -> list[int]:
     """Add a graph to a builder. ``known`` maps variables to nodes, and is extended."""
     roots = [pt.as_tensor_variable(output) for output in outputs]
     stack, steps = roots[::-1], {}
-    while stack:  # not recursive: derivative graphs are thousands of nodes deep
+    while stack:  # not recursive: a graph can be deeper than Python's stack
         variable = stack[-1]
         if variable in known:
             stack.pop()
@@ -131,16 +128,17 @@ def rebuild(tape: Tape, inputs: Sequence[Tensor], wrt: Iterable[int] = ()) -> li
         elif name == "const":
             built.append(pt.constant(np.float64(rest[0])))
         else:
-            shapes = [k for k in _SHAPE_ARGUMENTS.get(name, ()) if live[rest[k]]]
-            built.append(_tensor(name, [built[i] for i in rest], shapes))
+            moving = [k for k, i in enumerate(rest) if live[i]]
+            built.append(operation(name, [built[i] for i in rest], moving))
     return built
 
 
-def _tensor(name: str, args: list[Tensor], shapes: list[int]) -> Tensor:
-    if shapes:
+def operation(name: str, args: Sequence[Tensor], live: Sequence[int]) -> Tensor:
+    """One operation as a tensor that can be differentiated in the arguments ``live``."""
+    if shapes := [k for k in _SHAPE_ARGUMENTS.get(name, ()) if k in live]:
         k = shapes[0]
         return by_differences(
-            lambda shape: _tensor(name, [*args[:k], shape, *args[k + 1 :]], shapes[1:]), args[k]
+            lambda shape: operation(name, [*args[:k], shape, *args[k + 1 :]], shapes[1:]), args[k]
         )
     if name in COMPARISONS:
         return frozen(getattr(pt, name)(*args).astype("float64"))
@@ -149,5 +147,5 @@ def _tensor(name: str, args: list[Tensor], shapes: list[int]) -> Tensor:
     if name == "log_expit":
         return -pt.softplus(-args[0])
     if name == "polygamma":
-        return pt.polygamma(int(args[0].data), args[1])
+        return pt.polygamma(args[0].astype("int64"), args[1])
     return getattr(pt, name)(*args)

@@ -9,8 +9,11 @@ import numpy as np
 
 from .. import _stack
 from .._numeric import log_total
+from .._problem import Problem
 from .._tables import Table
 from .._types import Array
+from ..methods import quadrature
+from ..methods._propriety import examine
 from ..methods.importance import MAX_PARETO_K
 from ..results import Status
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from ..posterior import Posterior
 
 _ROWS = 32
+_REFITS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,8 @@ class Loo:
     status : {"ok", "unreliable"}
     reason : str
     rows : pandas.DataFrame
-        For each distinct row: lower, upper, count, and one unit's elpd and pareto_k.
+        For each distinct row: lower, upper, count, one unit's elpd and pareto_k, and whether it
+        was refitted.
     """
 
     elpd: float
@@ -70,11 +75,17 @@ def leave_one_out(post: Posterior) -> Loo:
             fitted[row] = log_total(loglik) - np.log(len(u))
             influence += count[row] * (np.exp(log_weight + loglik - elpd[row]) - np.exp(log_weight))
     batches = np.array([part.sum() for part in np.array_split(influence, 32)])
-    reason = post._weighted.doubt[0] or _moved_bound(post)
-    if not reason and (heavy := ~(k < MAX_PARETO_K)).any():
+    doubtful = np.flatnonzero(~(k < MAX_PARETO_K) | _sets_bound(problem))
+    exact = np.zeros(len(count), dtype=bool)
+    if 0 < len(doubtful) <= _REFITS and problem.size <= 3:
+        refitted = _refit(problem, doubtful)
+        exact[doubtful] = np.isfinite(refitted)
+        elpd[exact] = refitted[exact[doubtful]]
+    reason = post._weighted.doubt[0]
+    if not reason and (left := count[doubtful][~exact[doubtful]].sum()):
         reason = (
-            f"{count[heavy].sum()} of the units sway the fit too much to be left out by reweighting "
-            f"(Pareto k up to {k.max():.2f}); treat small differences as ties, or refit without them"
+            f"{left} of the units sway the fit too much to be left out; use tighter priors, or "
+            "treat differences between families with caution"
         )
     return Loo(
         float(count @ elpd),
@@ -83,17 +94,27 @@ def leave_one_out(post: Posterior) -> Loo:
         float(count @ (fitted - elpd)),
         "unreliable" if reason else "ok",
         reason,
-        Table({"lower": lower, "upper": upper, "count": count, "elpd": elpd, "pareto_k": k}),
+        Table({"lower": lower, "upper": upper, "count": count, "elpd": elpd, "pareto_k": k, "refitted": exact}),
     )
 
 
-def _moved_bound(post: Posterior) -> str:
+def _sets_bound(problem: Problem) -> Array:
     """Reweighting cannot reach parameters that only the unit left out was ruling out."""
-    data = post.data
-    for name, ends in zip(post.family.support, (-data.upper, data.lower), strict=True):
-        if isinstance(name, str) and data.count[ends == ends.max()].sum() == 1:
-            return (
-                f"one unit sets the bound on {name}, so reweighting overstates how well that unit "
-                "is predicted; compare by marginal likelihood instead"
-            )
-    return ""
+    samples = problem.samples
+    alone = np.zeros(samples.count.shape[1], dtype=bool)
+    for name, ends in zip(problem.family.support, (-samples.upper[0], samples.lower[0]), strict=True):
+        if isinstance(name, str) and samples.count[0, ends == ends.max()].sum() == 1:
+            alone |= ends == ends.max()
+    return alone
+
+
+def _refit(problem: Problem, rows: Array) -> Array:
+    """log p(unit | the others) for a unit of each row, as a ratio of two integrals."""
+    copies = problem.samples[np.zeros(len(rows) + 1, dtype=int)]
+    copies.count[np.arange(len(rows)), rows] -= 1
+    totals = np.full(len(copies), np.nan)
+    with np.errstate(all="ignore"):
+        ground = examine(Problem(problem.family, problem.priors, copies))
+        for index, part in quadrature.integrate(ground, many=True):
+            totals[ground.index[index]] = log_total(part.points.log_weight)
+    return totals[-1] - totals[:-1]

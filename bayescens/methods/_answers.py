@@ -1,6 +1,6 @@
 """What every method returns for a batch of samples: numbers, and reasons to doubt them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -39,6 +39,9 @@ class Answer:
     def missing(self) -> Array:
         return np.isnan(self.value).reshape(len(self.value), -1).any(axis=1)
 
+    def followed_by(self, other: "Answer") -> "Answer":
+        return Answer(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
     def doubt(self, where: Array, reason: str | Array) -> "Answer":
         """Give a reason to distrust these samples, unless they already have one."""
         self.reason = np.where(where & (self.reason == ""), reason, self.reason)
@@ -67,7 +70,7 @@ class Stitched:
     """Answers for a batch from answers for parts of it. The rest are undefined, with reasons."""
 
     reason: Array
-    parts: list[tuple[Array, Answers]]
+    parts: Sequence[tuple[Array, Answers]]
 
     def _gather(self, shape: tuple[int, ...], ask: Callable[[Answers], Answer]) -> Answer:
         whole = Answer.undefined((len(self.reason), *shape), self.reason)

@@ -3,7 +3,7 @@
 Results have the shape (samples, subsets, ...): see `Points`.
 """
 
-from functools import cache, cached_property
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -11,13 +11,14 @@ from scipy import special
 
 from .._types import Array
 from ._moments import Values
-from ._points import Points
+from ._points import Points, group_sums
 
 LIMIT, _SPACING = 5.0, 0.1
 SCORES = np.linspace(-LIMIT, LIMIT, 101)  # a quantile function is tabulated at these normal scores
 _BIN_EDGES = special.ndtr(np.linspace(-LIMIT, LIMIT, 401))
 _BINS = special.ndtri((_BIN_EDGES[1:] + _BIN_EDGES[:-1]) / 2)
 _SPLITS = np.linspace(-10.0, 10.0, 101)  # log odds of the lower tail against the upper
+_DRAWS_BANDWIDTH = 0.35
 _LOG_LIMIT = 800.0  # stands in for the logarithm of zero or infinity
 
 
@@ -39,7 +40,7 @@ def interpolate(table: Array, z: Array) -> Array:
         for k in (-1, 0, 1, 2)
     )
     cubic = b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (f + 1) * (b - 2 * c + d)) / 6
-    return np.minimum(np.maximum(cubic, b), c)
+    return np.minimum(np.maximum(cubic, np.minimum(b, c)), np.maximum(b, c))
 
 
 def shortest(marginal: Marginal, prob: float) -> Array:
@@ -63,61 +64,85 @@ def _smoother(bandwidth: float) -> Array:
     return np.ascontiguousarray(np.linalg.solve(weighted @ basis, weighted)[:, 0].T)
 
 
-class Cloud:
-    """The marginal of a function of the parameters.
+def _smooth_table(values: Array, weight: Array, bandwidth: float) -> Array:
+    """The smoothed quantile function of sorted values, whose weights sum to one."""
+    start = np.zeros((len(values), 1))
+    total, integral = (np.hstack([start, a.cumsum(axis=1)]) for a in (weight, weight * values))
+    binned = np.stack([np.interp(_BIN_EDGES, *row) for row in zip(total, integral, strict=True)])
+    means = np.diff(binned, axis=1) / np.diff(_BIN_EDGES)
+    # Smoothing may move a quantile only a short way, which keeps atoms and gaps intact.
+    low, high = (
+        means[:, np.searchsorted(_BINS, SCORES + shift).clip(max=len(_BINS) - 1)]
+        for shift in (-bandwidth, bandwidth)
+    )
+    return np.minimum(np.maximum(means @ _smoother(bandwidth), low), high)
 
-    Draws are read as they are. A grid's quantile function is a staircase, so it is smoothed; so is
-    that of draws when choosing where the shortest interval lies, which is otherwise very noisy.
-    """
+
+class _Cloud:
+    """The marginal of a function of the parameters."""
+
+    _table: Array
 
     def __init__(self, values: Values, points: Points) -> None:
-        link, weight, group = (
+        link, self._weight, self._group = (
             np.take_along_axis(a, values.order, axis=1)
             for a in (values.link, values.weight, values.group)
         )
         limit = _LOG_LIMIT if values.is_log else 1e300
         link = np.where(np.isnan(link), limit, link.clip(-limit, limit))
-        self._centre = np.take_along_axis(link, weight.argmax(axis=1)[:, None], axis=1)[:, None]
-        self._sorted = link - self._centre[:, 0]
-        self._weight = weight[:, None] * np.moveaxis(points.subsets[:, group], 0, 1)
-        self._weight /= self._weight.sum(axis=2, keepdims=True)
-        self._total = self._weight.cumsum(axis=2)
-        self._step, self._is_log = points.step, values.is_log
+        self._centre = np.take_along_axis(link, self._weight.argmax(axis=1)[:, None], axis=1)
+        self._sorted = link - self._centre
+        self._points, self._is_log = points, values.is_log
 
-    def _natural(self, link: Array) -> Array:
-        return np.exp(link + self._centre) if self._is_log else link + self._centre
-
-    @cached_property
-    def _table(self) -> Array:
-        integral = (self._weight * self._sorted[:, None]).cumsum(axis=2)
-        binned = np.empty((*integral.shape[:2], len(_BIN_EDGES)))
-        for at in np.ndindex(integral.shape[:2]):
-            binned[at] = np.interp(_BIN_EDGES, self._total[at], integral[at])
-        first = _BIN_EDGES * self._sorted[:, None, :1]  # below the first point's own weight
-        binned = np.where(self._total[..., :1] > _BIN_EDGES, first, binned)
-        means = np.diff(binned, axis=2) / np.diff(_BIN_EDGES)
-        if self._step is None:
-            return _smooth(means, 0.35)
-        fine, coarse = (_smooth(means[:, k], max(0.15, 1.6 * self._step * 2**k)) for k in (0, 1))
-        return np.stack([fine, coarse], axis=1)
+    def _natural(self, centred: Array) -> Array:
+        link = centred + self._centre[:, None]
+        return np.exp(link) if self._is_log else link
 
     def tabulated(self, z: Array) -> Array:
         return self._natural(interpolate(self._table, z))
 
+
+class GridMarginal(_Cloud):
+    """A grid's quantile function is a staircase, so it is smoothed over a step or two."""
+
+    def __init__(self, values: Values, points: Points) -> None:
+        super().__init__(values, points)
+        coarse, width = self._weight * self._group, 1.6 * (points.step or 0)
+        tables = [
+            _smooth_table(self._sorted, weight, max(0.15, bandwidth))
+            for weight, bandwidth in (
+                (self._weight, width),
+                (coarse / coarse.sum(axis=1, keepdims=True), 2 * width),
+            )
+        ]
+        self._table = np.stack(tables, axis=1)
+
     def quantiles(self, p: Array) -> Array:
-        p = np.broadcast_to(p, (*self._total.shape[:2], p.shape[-1]))
-        if self._step:
-            return self.tabulated(special.ndtri(p))
-        link, middles = np.empty(p.shape), self._total - self._weight / 2
-        for at in np.ndindex(p.shape[:2]):
-            link[at] = np.interp(p[at], middles[at], self._sorted[at[0]])
-        return self._natural(link)
+        return self.tabulated(special.ndtri(p))
 
 
-def _smooth(means: Array, bandwidth: float) -> Array:
-    """Smoothing may move a quantile only a short way, which keeps atoms and gaps intact."""
-    low, high = (
-        means[..., np.searchsorted(_BINS, SCORES + shift).clip(max=len(_BINS) - 1)]
-        for shift in (-bandwidth, bandwidth)
-    )
-    return np.minimum(np.maximum(means @ _smoother(bandwidth), low), high)
+class DrawsMarginal(_Cloud):
+    """Quantiles are those of the draws. A smoothed table places the shortest interval, which is
+    otherwise very noisy, and turns each subset's change in probability into a change in value.
+    """
+
+    def __init__(self, values: Values, points: Points) -> None:
+        super().__init__(values, points)
+        self._middles = self._weight.cumsum(axis=1) - self._weight / 2
+        bins, groups = len(_BINS) + 1, points.subsets.shape[1]
+        label = self._group * bins + np.searchsorted(special.ndtr(_BINS), self._middles)
+        mass = group_sums(self._weight, label, groups * bins).reshape(-1, groups, bins)
+        below = points.subsets @ mass.cumsum(axis=2)
+        below = below[..., :-1] / below[..., -1:]
+        self._surplus = (below - below[:, :1]) * np.sqrt(2 * np.pi) * np.exp(_BINS**2 / 2)
+        table = _smooth_table(self._sorted, self._weight, _DRAWS_BANDWIDTH)[:, None]
+        self._slope = np.gradient(table, _SPACING, axis=2)
+        self._table = table - self._slope * (self._surplus @ _smoother(_DRAWS_BANDWIDTH))
+
+    def quantiles(self, p: Array) -> Array:
+        z = special.ndtri(np.broadcast_to(p, (*self._table.shape[:2], p.shape[-1])))
+        rows = zip(special.ndtr(z[:, 0]), self._middles, self._sorted, strict=True)
+        whole = np.stack([np.interp(*row) for row in rows])[:, None]
+        nearest = np.searchsorted(_BINS, z[:, :1]).clip(max=len(_BINS) - 1)
+        shift = z - z[:, :1] - np.take_along_axis(self._surplus, nearest, axis=2)
+        return self._natural(whole + interpolate(self._slope, z[:, :1]) * shift)

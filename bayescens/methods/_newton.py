@@ -102,7 +102,7 @@ def summit(problem: Problem, surface: Surface) -> Peak:
     samples = problem.samples
     times = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
     logs = np.log(np.where(samples.count > 0, times, 1.0))
-    typical = (logs * samples.count).sum(axis=1) / samples.count.sum(axis=1)
+    typical = (logs * samples.count).sum(axis=1) / np.maximum(samples.count.sum(axis=1), 1)
     options = np.column_stack([0 * typical, typical, -typical, np.exp(typical)])
     choices = [range(3 if stretched else 4) for stretched in problem.coordinates.stretched]
     starts = options[:, np.array(list(product(*choices)))]

@@ -10,7 +10,7 @@ from ..losses import Loss, Recipe
 from ..targets import Target, _Predictive
 from ._answers import Answer
 from ._grid import FAR
-from ._marginals import Cloud, Marginal, shortest
+from ._marginals import DrawsMarginal, GridMarginal, Marginal, shortest
 from ._moments import Values
 from ._points import Points
 from ._prediction import Predictive
@@ -42,7 +42,8 @@ class Weighted:
     def _new_marginal(self, target: Target) -> Marginal:
         if isinstance(target, _Predictive):
             return Predictive(target, self.problem, self.points)
-        return Cloud(self._values(target), self.points)
+        kind = GridMarginal if self.points.step else DrawsMarginal
+        return kind(self._values(target), self.points)
 
     @property
     def _more(self) -> str:
@@ -82,6 +83,12 @@ class Weighted:
         else:
             few = ~(unseen <= np.maximum(answer.error, TAIL_TOLERANCE * probed.spread))
             answer.doubt(few, f"a few extreme draws decide this expectation; {_CURE}")
+            check = probed.estimates(recipe, probed.group, self.probe.subsets)
+            allowed = 6 * (answer.error + self.probe.error(check)) + 0.1 * probed.spread
+            answer.doubt(
+                np.abs(answer.value - check[:, 0]) > allowed,
+                f"the draws disagree with a coarse quadrature; use quadrature, or {_CURE}",
+            )
         answer.void_unless_finite(f"this expectation is infinite; {_CURE}")
         if recipe.on_log:
             answer.void(~(values.positive() & probed.positive()), NEEDS_POSITIVE)

@@ -10,6 +10,7 @@ from ._chart import charts
 from ._diagnostics import MIN_ESS, Diagnostics
 from ._propriety import Ground
 from ._sampling import Run, Settings
+from ._weighted import CORE
 
 _FREEDOM = 4
 MAX_PARETO_K = 0.7
@@ -21,10 +22,11 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
         z = np.random.default_rng(seed).standard_t(_FREEDOM, (count, problem.size))
         log_proposal = -(_FREEDOM + 1) / 2 * np.log1p(z**2 / _FREEDOM).sum(axis=1)
         u, log_jacobian = chart(z)
-        ratio = problem.surface.at(u, np.full(count, i)) + log_jacobian - log_proposal
-        log_weight, k = _stack.psis(np.where(np.isnan(ratio), -np.inf, ratio))
-        # Proposals of no weight can lie where targets overflow.
-        log_weight[log_weight < log_weight.max() - 40] = -np.inf
+        density = problem.surface.at(u, np.full(count, i)) + log_jacobian
+        density[np.isnan(density)] = -np.inf
+        log_weight, k = _stack.psis(density - log_proposal)
+        # The far tail is judged by the probe. A stray proposal there would only add noise.
+        log_weight[density < density.max() - CORE] = -np.inf
         ess = float(1 / (normalised(log_weight) ** 2).sum())
         problems = []
         if not k < MAX_PARETO_K:

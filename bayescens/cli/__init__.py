@@ -1,0 +1,55 @@
+"""The ``bayescens`` command."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import DiagnosticWarning, InputError
+from ._parser import parser
+from ._text import printable
+
+
+class _Once(logging.Handler):
+    """Says each thing once, however many formulas are being compiled."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            print(message, file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 0, or 2 for bad input."""
+    args = parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "agg")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("bayescens"), _Once()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        from . import _commands
+
+        # Failed checks are part of the output.
+        with warnings.catch_warnings(action="ignore", category=DiagnosticWarning):
+            getattr(_commands, args.command)(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"bayescens: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bayescens: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    return 0

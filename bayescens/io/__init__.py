@@ -1,0 +1,1 @@
+"""Reading and writing files: data, model files and saved fits."""

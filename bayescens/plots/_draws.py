@@ -1,0 +1,155 @@
+"""Plots of the draws, through ArviZ."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _stack
+from ..errors import InputError
+from ..losses import AbsoluteError
+from ..methods._order_statistics import OrderStatistic
+from ..posterior import Posterior
+from ..results import Losses, Targets, resolve_losses
+from ..targets import Target, _Parametric, _Predictive
+from ._style import COLOURS, MODEL, panels, require_draws, shared_legend
+
+
+def _chains(post: Posterior, kind: str, size: tuple[float, float]) -> Any:
+    require_draws(post)
+    if not post.diagnostics.chains:
+        raise InputError(f"a {kind} plot needs chains, and {post.method} has none; fit by NUTS")
+    return _stack.figure(kind, post.idata, list(post.family.params), size)
+
+
+def trace(post: Posterior) -> Any:
+    """Each parameter against the number of the draw, chain by chain.
+
+    Parameters
+    ----------
+    post : Posterior
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _chains(post, "trace", (8, 0.6 + 1.9 * len(post.family.params)))
+
+
+def rank(post: Posterior) -> Any:
+    """The ranks of each chain's draws among all draws, which should be uniform.
+
+    Parameters
+    ----------
+    post : Posterior
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    return _chains(post, "rank", (4.5 * len(post.family.params), 3.2))
+
+
+def pair(post: Posterior) -> Any:
+    """The parameters against one another. One with a long tail is drawn as its logarithm.
+
+    Parameters
+    ----------
+    post : Posterior
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    import xarray as xr
+
+    require_draws(post)
+    if len(post.family.params) < 2:
+        raise InputError(f"{post.family.name} has only one parameter; use plots.posterior")
+    variables = {}
+    for name, values in zip(post.family.params, np.moveaxis(post._theta, 2, 0), strict=True):
+        logged = _long_tailed(values, 0.9999)
+        shown = np.log10(values.clip(1e-300, 1e300)) if logged else values
+        variables[f"log10 {name}" if logged else name] = (("chain", "draw"), shown)
+    coords = dict(zip(("chain", "draw"), map(np.arange, post._theta.shape[:2]), strict=True))
+    groups = {"posterior": xr.Dataset(variables, coords)}
+    if "diverging" in post._stats:
+        groups["sample_stats"] = post.idata["sample_stats"]["diverging"].to_dataset()
+    side = 1.5 + 2.2 * len(variables)
+    return _stack.figure("pair", _stack.container(groups), list(variables), (side, side))
+
+
+def _long_tailed(values: Any, level: float) -> bool:
+    middle, high = np.quantile(values, [0.5, level], method="nearest")
+    return bool(values.min() >= 0 and middle > 0 and high > 10 * middle)
+
+
+def _draws_of(post: Posterior, target: Target) -> Any:
+    problem, u = post._problem, post._draws.reshape(1, -1, post._problem.size)
+    if isinstance(target, _Parametric):
+        link = target._link(post.family, problem.coordinates, u)[0]
+        return np.exp(link) if target._is_log(post.family) else link
+    assert isinstance(target, _Predictive)
+    law = OrderStatistic.of(target, problem, problem.coordinates, u[:, ::40])
+    return np.exp(law.log_quantiles(np.random.default_rng(0).standard_normal(200))).ravel()
+
+
+def posterior(
+    post: Posterior, targets: Targets = None, losses: Losses = None, prob: float = 0.95
+) -> Any:
+    """Each target's posterior density, with its HPD interval and its estimates marked.
+
+    An estimate that is not ``ok`` is named in the panel's title, and not drawn.
+
+    Parameters
+    ----------
+    post : Posterior
+    targets : list of str or Target, optional
+        By default the parameters.
+    losses : list of Loss, optional
+        By default the mean. The median is always added.
+    prob : float, default 0.95
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    require_draws(post)
+    chosen = post._targets(targets)
+    figure, axes = panels(len(chosen), 2, (4.4, 2.9))
+    for ax, target in zip(axes, chosen, strict=True):
+        ax.set(xlabel=str(target), ylabel="posterior density", yticks=[])
+        band = post.interval(target, prob)
+        if _density(ax, post, target):
+            ax.axvspan(*band, color=MODEL, alpha=0.15, lw=0, label=f"{100 * prob:g}% HPD")
+        left_out = []
+        for k, loss in enumerate(dict.fromkeys([AbsoluteError(), *resolve_losses(losses)])):
+            estimate, name = post.estimate(target, loss), loss._column or str(loss)
+            if estimate.status == "ok":
+                style = ("-", "--", ":", "-.")[k % 4]
+                ax.axvline(estimate.value, c=COLOURS[k % len(COLOURS)], ls=style, lw=1.3, label=name)
+            else:
+                left_out.append(name)
+        if left_out:
+            ax.set_title(f"not reliable: {', '.join(left_out)}", fontsize="small", wrap=True)
+    shared_legend(figure, 4 if len(chosen) > 1 else 2)
+    return figure
+
+
+def _density(ax: Any, post: Posterior, target: Target) -> bool:
+    """Draw ArviZ's density estimate of the bulk of the draws, if there is anything to draw."""
+    with np.errstate(all="ignore"):
+        values = _draws_of(post, target)
+    values = values[np.isfinite(values)]
+    if len(values) < 100 or np.ptp(values) == 0:
+        return False
+    logged = _long_tailed(values, 0.975)
+    shown = np.log(values[values > 0]) if logged else values
+    low, high = np.quantile(shown, [0.001, 0.98 if _long_tailed(values, 0.999) else 0.999])
+    if low == high:
+        return False
+    x, density = _stack.density(shown[(shown >= low) & (shown <= high)])
+    ax.plot(np.exp(x) if logged else x, density, c=MODEL)
+    if logged:
+        ax.set(xscale="log", ylabel="density of the logarithm", xlim=np.exp([low, high]))
+    ax.set_ylim(bottom=0)
+    return True

@@ -1,0 +1,60 @@
+"""A study's figures against the sample size."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .._checks import choose
+from ..errors import InputError
+from ._style import COLOURS, DATA, MARKERS, literal, panels, shared_legend
+
+_FIGURES = {
+    "mse": ("mse", "mean squared error"),
+    "coverage": ("coverage", "coverage"),
+    "distance": ("distance_sd", "distance from exact, in SDs"),
+}
+
+
+def against_size(
+    estimates: pd.DataFrame, intervals: pd.DataFrame, what: str, only: Mapping[str, Any]
+) -> Any:
+    column, label = choose("plot", what, _FIGURES)
+    frame = intervals if column == "coverage" else estimates
+    for key, value in only.items():
+        values = choose("column", key, dict(frame.items())).astype(str)
+        frame = frame[values == choose(key, str(value), {v: v for v in values})]
+    frame = frame[frame[column].notna()]
+    if frame.empty:
+        raise InputError(f"this study has no {what} to plot; a distance needs quadrature or NUTS")
+    if column != "coverage":
+        frame = frame[frame["loss"] == frame["loss"].iloc[0]]
+
+    series = frame["method"] + (" " + frame["kind"] if column == "coverage" else "")
+    if frame["prior"].nunique() > 1:  # the MLE is the same under every prior; its distance is not
+        plain = (frame["method"] == "mle") & (column != "distance_sd")
+        series = series.where(plain, series + ", " + frame["prior"])
+    frame = frame.assign(series=series).drop_duplicates(["truth", "target", "plan", "series"])
+    names = list(frame["series"].unique())
+    groups = frame.groupby(["truth", "target"], sort=False)
+    figure, axes = panels(len(groups), 3, (4.2, 3.6) if len(groups) > 1 else (6.5, 4.4))
+    for ax, ((truth, target), panel) in zip(axes, groups, strict=True):
+        for name, rows in panel.groupby("series", sort=False):
+            k = names.index(name)
+            nudge = 1 + 0.012 * (k - len(names) / 2)  # so that series do not hide one another
+            style = {"c": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)], "ms": 3.5}
+            error = 2 * rows[f"{column}_error"].fillna(0)
+            ax.errorbar(rows["n"] * nudge, rows[column], error, ls="", lw=0.7, **style, label=literal(name))
+            line = rows.groupby("n")[column].mean()
+            ax.plot(line.index * nudge, line, c=style["c"], lw=1)
+        if column == "coverage":
+            ax.axhline(panel["prob"].iloc[0], c=DATA, lw=0.8, ls="--")
+        elif (panel[column] > 0).any():
+            ax.set_yscale("log")
+        loss = "" if column == "coverage" else f", {panel['loss'].iloc[0].removesuffix('()')}"
+        ax.set(xscale="log", xlabel="units on test, n", ylabel=label)
+        ax.set_title(f"{target}{loss}\ntrue {truth}", fontsize="medium")
+        ax.set_xticks(panel["n"].unique(), map(str, panel["n"].unique()))
+        ax.set_xticks([], minor=True)
+    shared_legend(figure, 3 if len(groups) > 1 else 2)
+    return figure
