@@ -98,4 +98,6 @@ def figure(kind: str, idata: Any, names: list[str], size: tuple[float, float]) -
     elif kind == "rank" and _modern():
         for ax in result.axes:
             ax.set(xlabel="fractional rank", ylabel="ECDF less uniform")
+    elif kind == "pair" and _modern():
+        result.axes[0].set(ylabel="density")
     return result

@@ -16,7 +16,7 @@ from .likelihood import checked
 from .methods import quadrature
 from .methods._diagnostics import Diagnostics
 from .methods._expansion import Audited
-from .methods._propriety import examine
+from .methods._propriety import blame, examine
 from .methods._registry import EXPANSIONS, METHODS, SAMPLERS, settings
 from .methods._sampling import weigh
 from .methods.mle import MaximumLikelihood
@@ -89,9 +89,11 @@ def fit(
         quadrature.check_size(problem.size)
     with np.errstate(all="ignore"):
         ground = examine(problem)
-        error = ground.errors.get(0)
-        if error and not (method == "lindley" and isinstance(error, ImproperPosteriorError)):
-            raise error
+        if error := ground.errors.get(0):
+            if not isinstance(error, ImproperPosteriorError):
+                raise error
+            if method != "lindley":
+                raise blame(problem)
         if method in EXPANSIONS:
             return Fit(data, problem, Audited(EXPANSIONS[method](problem), ground), method)
         if method == "quadrature":

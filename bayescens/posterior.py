@@ -125,8 +125,8 @@ class Posterior(Fit):
         -------
         pandas.DataFrame
             For each statistic: its ``observed`` value; the ``lower``, ``median`` and ``upper``
-            points (2.5%, 50%, 97.5%) of its replicates; a two-sided ``p_value``; and ``misfit``,
-            true if that is below 0.01.
+            points (2.5%, 50%, 97.5%) of its replicates; a two-sided ``p_value`` and its error; and
+            ``misfit``, true if that is below 0.01.
 
         Raises
         ------

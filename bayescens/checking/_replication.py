@@ -94,6 +94,7 @@ def predictive_check(post: Posterior, replicates: int, seed: int) -> pd.DataFram
             continue
         lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], method="nearest")
         p = min(1.0, 2 * min((values <= value).mean(), (values >= value).mean()))
-        records[name] = [value, lower, median, upper, p, p < _MISFIT]
-    columns = ["observed", "lower", "median", "upper", "p_value", "misfit"]
+        error = np.sqrt(max(p, 1 / len(values)) * (2 - p) / len(values))
+        records[name] = [value, lower, median, upper, p, error, p < _MISFIT]
+    columns = ["observed", "lower", "median", "upper", "p_value", "p_value_error", "misfit"]
     return Table(list(records.values()), list(records), columns).rename_axis("statistic")

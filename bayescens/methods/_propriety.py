@@ -1,12 +1,13 @@
 """Deciding from its survey whether a posterior exists and can be computed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._problem import Problem
 from .._types import Array
 from ..errors import ImproperPosteriorError, InputError
+from ..priors import LogNormal, Normal
 from ._answers import no_reasons
 from ._spine import EDGE, Spine, survey
 
@@ -39,7 +40,7 @@ def examine(problem: Problem) -> Ground:
     usable = found.found & (np.isfinite(found.spine.level).sum(axis=1) >= 5)
     errors: dict[int, InputError] = {}
     for i in np.flatnonzero(~usable | (lost > _IMPROPER) | problem.empty.any(axis=1)):
-        if error := _objection(problem, i, found.found[i], usable[i], found.escaped[i]):
+        if error := _objection(problem, i, found.found[i], usable[i]):
             errors[int(i)] = error
     index = np.setdiff1d(np.arange(len(problem)), list(errors)).astype(int)
     doubt, note = no_reasons(len(problem)), no_reasons(len(problem))
@@ -60,9 +61,7 @@ def examine(problem: Problem) -> Ground:
     return Ground(errors, index, kept, found.spine[index], doubt[index], note[index])
 
 
-def _objection(
-    problem: Problem, i: np.integer, found: bool, usable: bool, escaped: Array
-) -> InputError | None:
+def _objection(problem: Problem, i: np.integer, found: bool, usable: bool) -> InputError | None:
     names, priors = problem.family.params, problem.priors or ()
     if problem.empty[i].any():
         j = problem.empty[i].argmax()
@@ -72,15 +71,8 @@ def _objection(
             f"there is no posterior mass: the data need {names[j]} {need}, which its prior "
             f"{priors[j]} rules out; widen the prior"
         )
-    improper = [j for j, prior in enumerate(priors) if _unbounded(problem, j) and not prior.proper]
-    if found and improper:
-        blamed = [j for j in improper if escaped[j] > _IMPROPER] or improper
-        which = " and ".join(names[j] for j in blamed)
-        return ImproperPosteriorError(
-            f"the posterior is improper: these data do not pin down {which}; give "
-            f"{'it' if len(blamed) == 1 else 'each'} a proper prior, such as Gamma, LogNormal "
-            f"or Normal, in place of {priors[blamed[0]]}"
-        )
+    if found and _improper_priors(problem):
+        return ImproperPosteriorError("the posterior is improper; use proper priors")
     if not usable:
         return InputError(
             f"no region of posterior mass could be found for {problem.family.name}; check that "
@@ -89,7 +81,28 @@ def _objection(
     return None
 
 
-def _unbounded(problem: Problem, j: int) -> bool:
-    """Whether an improper density can have infinite mass on this parameter's range."""
-    low, high = problem.ranges[j]
-    return bool(np.isinf(high - low) or (problem.priors or ())[j]._range[0] == low)
+def _improper_priors(problem: Problem) -> list[int]:
+    """The parameters whose priors can have infinite mass on their range."""
+    return [
+        j
+        for j, (prior, (low, high)) in enumerate(zip(problem.priors or (), problem.ranges, strict=True))
+        if not prior.proper and (np.isinf(high - low) or prior._range[0] == low)
+    ]
+
+
+def blame(problem: Problem) -> ImproperPosteriorError:
+    """Find which prior must be proper, by trying a proper one on each parameter in turn."""
+    suspects, cures = _improper_priors(problem), []
+    for j in suspects:
+        width = 1.0 if j == problem.family._formulas.leading else 10.0
+        priors = list(problem.priors or ())
+        priors[j] = LogNormal(0, width) if problem.ranges[j][0] >= 0 else Normal(0, width)
+        trial = examine(replace(problem, priors=tuple(priors)))
+        if not trial.errors and not trial.note[0]:
+            cures.append(j)
+    names = [problem.family.params[j] for j in cures or suspects]
+    which = " or ".join(names) if cures else " and ".join(names)
+    return ImproperPosteriorError(
+        f"the posterior is improper: these data say too little for improper priors; give {which} "
+        "a proper prior, such as Gamma, LogNormal or Normal"
+    )

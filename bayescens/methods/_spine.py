@@ -134,14 +134,17 @@ class Survey:
 
 def survey(problem: Problem) -> Survey:
     slicer, peak = Slicer(problem), summit(problem, problem.surface)
-    top, covariance = peak.u[:, slicer.order], invert(peak.hessian)[0]
+    top, (covariance, regular) = peak.u[:, slicer.order], invert(peak.hessian)
     along = covariance[:, slicer.order, slicer.order[0]]
     scale = np.clip(np.sqrt(along[:, 0]), 1e-300, 2.0 if slicer.stretched[0] else 1e300)
     tangent = np.nan_to_num(along / along[:, :1]) * scale[:, None]
     spine, rises = _follow(slicer, top, tangent, scale)
     total = log_total(spine.level + spine.log_widths())
     reach, sideways = _climb_ladders(slicer, spine, total)
-    escaped = np.column_stack([_escaped_ends(spine, total), sideways])[:, slicer.restore]
+    # A search that ends with no true maximum has run along a ridge until doubles gave out.
+    ends = np.where(regular, _escaped_ends(spine, total), 1.0)
+    escaped = np.column_stack([ends, sideways])[:, slicer.restore]
+    escaped[peak.drifting(problem.coordinates.stretched)] = 1.0
     return Survey(replace(spine, reach=reach), np.isfinite(peak.value), escaped, rises)
 
 

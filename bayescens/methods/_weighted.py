@@ -107,10 +107,16 @@ class Weighted:
 
     def interval(self, target: Target, prob: float, kind: str) -> Answer:
         marginal = self._marginal(target)
+        smooth = self.points.step or isinstance(target, _Predictive)
+        resolved = 3e-5 if smooth else 20 / self.points.u.shape[1]  # the least tail that is seen
         below = shortest(marginal, prob) if kind == "hpd" else np.array([(1 - prob) / 2])
-        answer = self._answer(marginal.quantiles(below + np.array([0.0, prob])))
-        rough = self.points.step or isinstance(target, _Predictive)
-        resolved = 1e-5 if rough else 20 / self.points.u.shape[1]
+        levels = below + np.array([0.0, prob])
+        answer = self._answer(marginal.quantiles(levels))
+        if kind == "hpd":  # an end in a tail too thin to see may lie beyond the last point
+            tails = np.minimum(levels, 1 - levels)
+            inner = levels + np.array([1.0, -1.0]) * resolved**2 / (resolved + tails)
+            gap = marginal.quantiles(inner.clip(1e-9, 1 - 1e-9))[:, 0] - answer.value
+            answer.error = np.hypot(answer.error, gap)
         answer.doubt(
             np.full(len(self.problem), 1 - prob < resolved),
             f"too few points lie outside so wide an interval; lower prob, or {self._more}",

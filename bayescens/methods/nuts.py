@@ -1,6 +1,7 @@
 """The No-U-Turn sampler, run by nutpie."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from .._noise import watched
 from ._chart import charts
@@ -9,7 +10,13 @@ from ._nutpie import Density
 from ._propriety import Ground
 from ._sampling import Run, Settings
 
-_RETRIES = (0.95, 0.995)  # after a divergence, start again with smaller steps
+# After a divergence, start again with smaller steps. Adaptation does not shrink them enough for a
+# cliff that is seldom met, such as that of data with no failures, so the last size is fixed.
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"target_accept": 0.95},
+    {"target_accept": 0.995},
+    {"step_size_adapt_method": "0.02"},
+)
 _LONG = 5e6  # rows times draws that take about a second
 _ARVIZ_NAMES = {
     "depth": "tree_depth",
@@ -24,15 +31,16 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
     shown = watched() and work > _LONG if settings.progress is None else settings.progress
     for i, (chart, seed) in enumerate(zip(charts(problem, ground.spine), seeds, strict=True)):
         density = Density(problem.surface, i, chart)
-        for accept in (settings.target_accept, *(a for a in _RETRIES if a > settings.target_accept)):
+        first = {"target_accept": settings.target_accept}
+        for steps in (first, *(r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)):
             z, stats = density.sample(
                 draws=settings.draws,
                 tune=settings.tune,
                 chains=settings.chains,
                 cores=settings.cores,
                 seed=seed,
-                target_accept=accept,
                 progress_bar=shown,
+                **steps,
             )
             if not stats["diverging"].any():
                 break

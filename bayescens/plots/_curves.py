@@ -132,5 +132,5 @@ def predictions(post: Posterior, of: int = 10, prob: float = 0.95) -> Any:
     ax.plot(ranks, middle, "o", c=MODEL, label="median")
     ax.set(xlabel=f"failure number among {of} new units", ylabel="time", yscale="log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper left")
     return figure

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .. import _stack
 from ..errors import InputError
@@ -14,15 +15,30 @@ from ..targets import Target, _Parametric, _Predictive
 from ._style import COLOURS, MODEL, panels, require_draws, shared_legend
 
 
+def _figure(post: Posterior, kind: str, size: tuple[float, float]) -> Any:
+    variables = {}
+    for name, values in zip(post.family.params, np.moveaxis(post._theta, 2, 0), strict=True):
+        logged = _long_tailed(values, 0.9999)
+        shown = np.log10(values.clip(1e-300, 1e300)) if logged else values
+        variables[f"log10 {name}" if logged else name] = (("chain", "draw"), shown)
+    coords = dict(zip(("chain", "draw"), map(np.arange, post._theta.shape[:2]), strict=True))
+    groups = {"posterior": xr.Dataset(variables, coords)}
+    if "diverging" in post._stats:
+        groups["sample_stats"] = post.idata["sample_stats"]["diverging"].to_dataset()
+    return _stack.figure(kind, _stack.container(groups), list(variables), size)
+
+
 def _chains(post: Posterior, kind: str, size: tuple[float, float]) -> Any:
     require_draws(post)
     if not post.diagnostics.chains:
         raise InputError(f"a {kind} plot needs chains, and {post.method} has none; fit by NUTS")
-    return _stack.figure(kind, post.idata, list(post.family.params), size)
+    return _figure(post, kind, size)
 
 
 def trace(post: Posterior) -> Any:
     """Each parameter against the number of the draw, chain by chain.
+
+    Here and in `rank` and `pair`, a parameter with a long tail is drawn as its logarithm.
 
     Parameters
     ----------
@@ -50,7 +66,7 @@ def rank(post: Posterior) -> Any:
 
 
 def pair(post: Posterior) -> Any:
-    """The parameters against one another. One with a long tail is drawn as its logarithm.
+    """The parameters against one another, with any divergences marked.
 
     Parameters
     ----------
@@ -60,22 +76,11 @@ def pair(post: Posterior) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    import xarray as xr
-
     require_draws(post)
     if len(post.family.params) < 2:
         raise InputError(f"{post.family.name} has only one parameter; use plots.posterior")
-    variables = {}
-    for name, values in zip(post.family.params, np.moveaxis(post._theta, 2, 0), strict=True):
-        logged = _long_tailed(values, 0.9999)
-        shown = np.log10(values.clip(1e-300, 1e300)) if logged else values
-        variables[f"log10 {name}" if logged else name] = (("chain", "draw"), shown)
-    coords = dict(zip(("chain", "draw"), map(np.arange, post._theta.shape[:2]), strict=True))
-    groups = {"posterior": xr.Dataset(variables, coords)}
-    if "diverging" in post._stats:
-        groups["sample_stats"] = post.idata["sample_stats"]["diverging"].to_dataset()
-    side = 1.5 + 2.2 * len(variables)
-    return _stack.figure("pair", _stack.container(groups), list(variables), (side, side))
+    side = 1.5 + 2.2 * len(post.family.params)
+    return _figure(post, "pair", (side, side))
 
 
 def _long_tailed(values: Any, level: float) -> bool:
@@ -118,6 +123,7 @@ def posterior(
     figure, axes = panels(len(chosen), 2, (4.4, 2.9))
     for ax, target in zip(axes, chosen, strict=True):
         ax.set(xlabel=str(target), ylabel="posterior density", yticks=[])
+        ax.locator_params(axis="x", nbins=5)
         band = post.interval(target, prob)
         if _density(ax, post, target):
             ax.axvspan(*band, color=MODEL, alpha=0.15, lw=0, label=f"{100 * prob:g}% HPD")
