@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+import bayescens as bc
+
+from .reference import CASES
+
+os.environ["MPLBACKEND"] = "agg"
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["BAYESCENS_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def weibull_post():
+    return CASES["fluid-progressive-weibull"].fit(seed=1)
+
+
+@pytest.fixture
+def gamma_4_107():
+    """Data and priors whose posterior for an exponential rate is Gamma(4, 107)."""
+    data = bc.LifeData([1, 2, 3, 10], event=[1, 1, 1, 0], count=[1, 1, 1, 10])
+    return data, "exponential", {"rate": bc.priors.Gamma(1, 1)}

@@ -1,0 +1,121 @@
+"""Custom families. They also pass the battery in test_families.py."""
+
+import math
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import bayescens as bc
+from bayescens.priors import Gamma, LogNormal
+
+from .laws import EXPONENTIATED_WEIBULL
+from .reference import CASES
+
+TWINS = {
+    "fluid-progressive-weibull": [
+        bc.custom_family("by cdf", ["shape", "scale"], cdf=lambda x, k, s: 1 - pt.exp(-((x / s) ** k))),
+        bc.custom_family("swapped", ["scale", "shape"], cdf=lambda x, s, k: -pt.expm1(-((x / s) ** k))),
+        bc.custom_family("by pymc", ["shape", "scale"], logcdf=lambda x, k, s: pm.logcdf(pm.Weibull.dist(k, s), x)),
+    ],
+    "fluid-progressive-gamma": [bc.custom_family("g", ["shape", "rate"], cdf=lambda x, k, r: pt.gammainc(k, r * x))],
+    "fluid-progressive-loglogistic": [bc.custom_family("l", ["shape", "scale"], cdf=lambda x, k, s: 1 / (1 + (x / s) ** -k))],
+    "fluid-progressive-lognormal": [
+        bc.custom_family(
+            "n",
+            {"sigma": (0, math.inf), "mu": (-math.inf, math.inf)},
+            cdf=lambda x, s, m: 0.5 * pt.erfc((m - pt.log(x)) / s / 2**0.5),
+        )
+    ],
+    "capacity-scheme-3": [bc.custom_family("t", ["alpha"], cdf=lambda x, a: (x * (2 - x)) ** a, support=(0, 1))],
+    "fluid-power-doubly": [bc.custom_family("p", ["alpha", "sigma"], cdf=lambda x, a, s: (x / s) ** a, support=(0, "sigma"))],
+}
+
+
+@pytest.mark.parametrize(
+    ("case", "family"),
+    [pytest.param(CASES[name], family, id=f"{name} {family.name}") for name in TWINS for family in TWINS[name]],
+)
+def test_a_custom_twin_gives_the_reference_answers(case, family):
+    lindley, exact = (bc.fit(case.data, family, case.priors, method=m) for m in ("lindley", "quadrature"))
+    for target, loss, value, expansion, spread in case.estimates():
+        if expansion is not None:
+            assert lindley.estimate(target, loss).value == pytest.approx(expansion, rel=1e-5)
+        found = exact.estimate(target, loss)
+        if value == "tail-dominated":
+            assert found.status != "ok"
+        else:
+            assert found.value == pytest.approx(value, abs=0.005 * spread)
+
+
+def test_three_parameters_end_to_end(tmp_path):
+    family, truth = EXPONENTIATED_WEIBULL, {"shape": 1.5, "scale": 10, "power": 2}
+    priors = {"shape": Gamma(3, 2), "scale": LogNormal(2, 1), "power": Gamma(2, 1)}
+    plan = bc.Progressive("(0, 1)*40")
+    data = plan.simulate(family, truth, seed=1)
+    assert family.quantile(0.3, **truth) == pytest.approx(stats.exponweib(2, 1.5, scale=10).ppf(0.3))
+    table = bc.compare_methods(
+        data,
+        family,
+        priors,
+        targets=[*truth, bc.Reliability(8), bc.Quantile(0.1)],
+        methods=["mle", "lindley", "tierney-kadane", "importance", "quadrature", "nuts"],
+        seed=1,
+    )
+    assert table[["mle", "lindley"]].notna().all().all()
+    for method, limit in (("quadrature", 0.05), ("importance", 0.06), ("tierney-kadane", 0.2)):
+        assert (table[f"{method}_gap"].abs() < limit).all()
+    bc.fit(data, family, priors, seed=1).save(tmp_path / "fit.nc")
+    drawn, exact = (
+        post.interval(bc.Future(2, of=5), kind="equal-tailed")
+        for post in (bc.load(tmp_path / "fit.nc"), bc.fit(data, family, priors, method="quadrature"))
+    )
+    assert list(drawn) == pytest.approx(list(exact), abs=4 * drawn.error)
+    study = bc.Study(family, truth, plan, priors=priors, methods=["nuts", "quadrature"], replicates=3, seed=1)
+    assert (study.run().estimates.query("method == 'nuts'")["distance_sd"] < 0.1).all()
+
+
+def test_four_parameters_by_nuts():
+    family = bc.custom_family("two risks", ["k", "s", "j", "t"], logsf=lambda x, k, s, j, t: -((x / s) ** k) - (x / t) ** j)
+    truth = {"k": 0.6, "s": 40, "j": 4, "t": 10}
+    priors = {name: LogNormal(math.log(value), 0.3) for name, value in truth.items()}
+    data = bc.Complete(60).simulate(family, truth, seed=1)
+    drawn, weighted = (bc.fit(data, family, priors, method=m, seed=1).summary() for m in ("nuts", "importance"))
+    assert (drawn["status"] == "ok").all()
+    assert (abs(drawn["mean"] - weighted["mean"]) < 4 * np.hypot(drawn["mean_error"], weighted["mean_error"])).all()
+    with pytest.raises(bc.InputError, match="up to 3"):
+        bc.fit(data, family, priors, method="quadrature")
+
+
+def test_a_parameter_at_the_start_of_the_support():
+    pareto = bc.custom_family("pareto", ["a", "low"], logsf=lambda x, a, low: a * pt.log(low / x), support=("low", math.inf))
+    times = np.array([2.1, 2.5, 3.0, 4.4, 7.9, 12.0])
+    assert bc.mle(bc.LifeData(times), pareto).estimate("low").value == 2.1
+    # Integrating low out leaves a gamma posterior of shape n - 1.
+    found = bc.fit(bc.LifeData(times), pareto, method="quadrature").estimate("a")
+    assert found.value == pytest.approx(5 / np.log(times / 2.1).sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "exactly one"),
+        ({"cdf": lambda x, a: pt.exp(-a * x)}, "falls"),
+        ({"logsf": lambda x, a: a * x}, "outside 0 to 1"),
+        ({"cdf": lambda x, a: x**a}, "outside 0 to 1.*support"),
+        ({"cdf": lambda x, a: 0.5 * (1 - pt.exp(-a * x))}, "only rises to 0.5"),
+        ({"cdf": lambda x, a: pt.sigmoid(a * x)}, "starts at 0.5"),
+        ({"cdf": lambda x, a: pt.sqrt(a - x)}, "NaN"),
+        ({"cdf": lambda x, a: pt.switch(x < 1, 0.5, 1) * (1 - pt.exp(-a * x))}, "jumps near x=1|jumps near x=0.99"),
+        ({"cdf": lambda x, a: 1 - pt.exp(-x)}, "does not depend on a"),
+        ({"cdf": lambda x, a: 1 - math.exp(-a * x)}, "pt.exp"),
+        ({"cdf": lambda x: x}, r"cdf\(x, a\)"),
+        ({"cdf": lambda x, a: pt.floor(a * x)}, "not supported"),
+        ({"cdf": lambda x, a: x, "support": (-1, 1)}, "0 or more"),
+    ],
+)
+def test_what_is_not_a_distribution_is_explained(options, message):
+    with pytest.raises(bc.InputError, match=message):
+        bc.custom_family("mine", ["a"], **options)

@@ -1,0 +1,122 @@
+"""Digits, tables, plots and the report."""
+
+import re
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import bayescens as bc
+from bayescens._digits import rounded
+
+from .reference import CASES
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.676543, 0.002, "0.677"),
+        (29834.2, 52, "29830"),
+        (1.23456789, 1e-15, "1.234568"),
+        (1.23456789, np.nan, "1.2346"),
+        (9.4757e13, 2e11, "9.48e+13"),
+        (-3.14, 80, "-3.1"),
+    ],
+)
+def test_digits_follow_the_error(value, error, text):
+    assert rounded(value, error) == text
+
+
+def test_the_summary_holds_a_median_and_an_interval_even_with_no_mean(weibull_post):
+    table = weibull_post.summary()
+    scale = table.loc["scale"]
+    assert scale["lower"] < scale["median"] < scale["upper"]
+    assert (scale["status"], scale["reason"][:5]) == ("unreliable", "mean:")
+    assert f"<td>{rounded(scale['median'], scale['median_error'])}</td>" in weibull_post._repr_html_()
+    assert table["median"].dtype == float
+
+
+@pytest.mark.parametrize("name", ["trace", "rank", "pair", "posterior", "reliability", "hazard", "predictions"])
+def test_plots_have_labelled_axes(weibull_post, name):
+    figure = getattr(bc.plots, name)(weibull_post)
+    figure.canvas.draw()
+    drawn = [ax for ax in figure.axes if ax.has_data()]
+    assert drawn[-1].get_xlabel()
+    assert drawn[0].get_ylabel()
+
+
+def test_the_posterior_plot_marks_the_interval_and_the_estimates(weibull_post):
+    (ax,) = bc.plots.posterior(weibull_post, "shape", bc.Linex(2)).axes
+    marks = {line.get_label(): line.get_xdata()[0] for line in ax.lines}
+    assert marks["Linex(2)"] == weibull_post.estimate("shape", bc.Linex(2)).value
+    assert ax.patches[0].get_x() == weibull_post.interval("shape").lower
+
+
+def test_the_reliability_curve_is_the_posterior_median(weibull_post):
+    t, curve = bc.plots.reliability(weibull_post).axes[0].lines[0].get_data()
+    assert curve[99] == pytest.approx(weibull_post.estimate(bc.Reliability(t[99]), "AbsoluteError").value, abs=0.01)
+
+
+def test_the_methods_plot_shows_the_gaps():
+    case = CASES["ikum-general-progressive"]
+    table = bc.compare_methods(case.data, case.family, case.priors, seed=1)
+    lines = {line.get_label(): line.get_xdata() for line in bc.plots.methods(table).axes[0].lines}
+    assert list(lines["lindley, unreliable"]) == table["lindley_gap"].tolist()
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_whole_and_warns_first(tmp_path):
+    CASES["fluid-power-doubly"].fit(seed=7).report(tmp_path / "r.html")
+    page = Page(tmp_path / "r.html")
+    order = "fights the data.*Model.*11 failures.*Gamma.*seed 7.*Estimates.*HPD.*Predictions.*Checks.*failed at 1.31.*nutpie"
+    assert re.search(order, page.text, re.DOTALL)
+    links = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
+    assert len(links) == 6
+    assert all(link.startswith("data:image/png") for link in links)
+    assert not plt.get_fignums()
+
+
+def test_names_stay_text_in_html(tmp_path):
+    name = "=<script>alert(1)&50%_$x"
+    (tmp_path / f"{name}.csv").write_text(f"time,{name}\n1,a\n2,b\n4,c\n")
+    family = bc.custom_family(name, ["my_rate"], logsf=lambda x, rate: -rate * x)
+    post = bc.fit(bc.read(tmp_path / f"{name}.csv"), family, method="quadrature")
+    post.report(tmp_path / "r.html")
+    page = Page(tmp_path / "r.html")
+    assert page.text.count(name) == 5  # the title twice, the file, its column and the family
+    assert "script" not in dict(page.tags)
+    assert "<script>" not in post._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("data", "family", "priors", "method"),
+    [
+        (bc.LifeData([100], [0], [10]), "exponential", {"rate": "Gamma(2, 100)"}, "quadrature"),
+        (bc.LifeData.from_intervals([0, 0.2, 0.5], [0.2, 0.5, 1], [3, 5, 2]), "topp-leone", None, "importance"),
+        (bc.LifeData([3, 7, 9], [1, 1, 0]), "weibull", None, "nuts"),
+        (bc.LifeData([3, 7, 9, 20]), "gamma", None, "lindley"),
+    ],
+    ids=["no failures", "intervals", "two failures", "an expansion"],
+)
+def test_awkward_fits_still_get_a_report(tmp_path, data, family, priors, method):
+    bc.fit(data, family, priors, method=method, seed=1).report(tmp_path / "r.html")
+    assert str(data) in Page(tmp_path / "r.html").text

@@ -1,0 +1,93 @@
+"""Tapes, their machine code, and the disk cache."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+
+import bayescens as bc
+from bayescens._engine import derivatives, store
+from bayescens._engine.ops import OPS
+from bayescens._engine.rowsum import RowSum
+from bayescens._engine.tape import Builder, Tape
+from bayescens._engine.tracing import trace
+
+
+@pytest.mark.parametrize("name", sorted(OPS.keys() - {"frozen"}))
+def test_each_operation_and_its_derivative(name):
+    builder = Builder(3)
+    others = [builder.const(value) for value in (2.0, 1.5)[: OPS[name].arity - 1]]
+    tape = builder.finish([builder.apply(name, *others, builder.inputs[0])])
+    code, out = RowSum(derivatives.derivatives(tape, (0,), 1), 1), np.zeros((1, 2))
+    table = code.prepare(np.empty((1, 0)), np.ones(1))
+    code.add(np.array([[0.4]]), np.zeros(1, np.int64), np.zeros(2), table, np.arange(2), out)
+    below, value, above = tape(np.array([0.4 - 1e-6, 0.4, 0.4 + 1e-6]), 0, 0)[0]
+    assert out[0] == pytest.approx([value, (above - below) / 2e-6], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['[1,[["system",0]],[0]]', '[1,[["exp",0]],[0]]', '[1,[["input",1]],[0]]', '[1,[["const","1; x"]],[0]]', "[1,[],[0]]", "7"],
+)
+def test_a_malformed_tape_is_refused(text):
+    with pytest.raises(ValueError):
+        Tape.from_json(text)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESCENS_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def slope():
+    """The derivative of exp(3 x) at 0, as a new process would find it."""
+    return float(derivatives._up_to.__wrapped__(trace(lambda x: pt.exp(3 * x), 1), (0,), 1)(0.0)[1])
+
+
+def test_the_cache_is_used(cache, monkeypatch):
+    assert slope() == 3
+    monkeypatch.setattr(derivatives, "_extend", lambda *_: pytest.fail("differentiated again"))
+    assert slope() == 3
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:50], lambda b: b"", lambda b: b.replace(b'"3.0"', b'"4.0"'), lambda b: b"\xff" + b])
+def test_a_damaged_cache_is_rebuilt(cache, damage):
+    slope()
+    (entry,) = cache.iterdir()
+    good = entry.read_bytes()
+    entry.write_bytes(damage(good))
+    assert slope() == 3
+    assert entry.read_bytes() == good
+
+
+def test_a_cache_that_cannot_be_written(cache, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(13, "Read-only file system")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_text", refuse)
+        assert slope() == 3
+    cache.rmdir()
+    cache.write_text("a file where the folder should be")
+    assert slope() == 3
+    assert store.fetch("anything") is None
+
+
+def test_a_changed_formula_is_not_confused_with_the_old_one():
+    data = bc.LifeData([1, 2, 3])
+    for factor in (1.0, 2.0):
+        family = bc.custom_family("same", ["rate"], logsf=lambda x, rate, k=factor: -k * rate * x)
+        assert bc.mle(data, family).estimate("rate").value == pytest.approx(0.5 / factor)
+
+
+def test_processes_share_a_cache(cache):
+    script = "import bayescens as bc; print(bc.mle(bc.LifeData([1, 2, 5]), 'gamma').loglik)"
+    running = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, env=os.environ) for _ in range(3)]
+    printed = {float(process.communicate()[0]) for process in running}
+    assert printed == {bc.mle(bc.LifeData([1, 2, 5]), "gamma").loglik}
+    assert {path.suffix for path in cache.iterdir()} == {".tape"}

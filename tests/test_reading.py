@@ -1,0 +1,206 @@
+import datetime
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayescens as bc
+from bayescens.io import _sources
+from bayescens.io._writing import data_csv
+
+CLEAN = "time,event,count\n12.5,1,1\n30.25,0,4\n1200.5,1,2\n"
+EXPECTED = bc.LifeData([12.5, 30.25, 1200.5], [1, 0, 1], [1, 4, 2])
+
+
+def read(content, **options):
+    return bc.read(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
+
+
+def statuses(header, failed, censored):
+    return f"time,{header},count\n12.5,{failed},1\n30.25,{censored},4\n1200.5,{failed},2\n"
+
+
+def workbook(**sheets):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(out)
+    return out.getvalue()
+
+
+SHEET = [["Pump test"], [], ["Time (h)", "Failed", "Qty"], [12.5, True, 1], [30.25, False, 4], ["1200.5", True, 2]]
+FORMS = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "cp1252": CLEAN.replace("time", "Time (µs)").encode("cp1252"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   ").replace("time", "time (h)"),
+    "semicolons": CLEAN.replace(",", ";").replace(".", ","),
+    "thousands": CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
+    "quoted thousands": CLEAN.replace("1200.5", '"1,200.5"'),
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "case and spaces": CLEAN.upper().replace(",", " ,\u00a0"),
+    "units": CLEAN.replace("time", "Time to failure [hours]"),
+    "unit suffix": CLEAN.replace("time", "time_hours"),
+    "unit row": CLEAN.replace("count\n", "count\nh,-,-\n"),
+    "titles": "Life test 2024, lot 7\nOperator: AB\n\n" + CLEAN,
+    "remarks": "# exported\n" + CLEAN + "# end\n",
+    "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "extra columns": "id,note,time,event,count,\nA1,,12.5,1,1,\nA2,\"bent,\nrusty\",30.25,0,4,\nA3,,1200.5,1,2,\n",
+    "plus": "time,count\n12.5,1\n30.25+,4\n1200.5,2\n",
+    "intervals": "Lower,Upper,N\n12.5,12.5,1\n30.25,,4\n1200.5,1200.5,2\n",
+    "F/S": statuses("state", "F", "s"),
+    "words": statuses("censor", "Failed", "Right censored"),
+    "TRUE/FALSE": statuses("failed", "TRUE", "FALSE"),
+    "T/F": statuses("event", "T", "F"),
+    "censored 1": statuses("censored", 0, 1),
+    "censored yes": statuses("Censored?", "no", "yes"),
+    "status 1.0": statuses("status", 1.0, 0.0),
+    "legend": statuses("status (0 = failed)", 0, 1),
+    "xlsx": workbook(notes=[["read me"]], data=SHEET),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_result(form):
+    assert read(FORMS[form]) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5, 2, 30",
+        "1.5 2 30",
+        "1,5; 2; 30",
+        "1.5\n2\n30\n",
+        "capacity\n1.5\n2\n30",
+        "Hours\n1,5\n2\n30",
+        "Run 3, rig B\ntime\n1,5\n2,0\n30,0",
+    ],
+)
+def test_lists_of_numbers(text):
+    assert bc.read(text) == read(text) == bc.LifeData([1.5, 2, 30])
+
+
+def test_a_list_wrapped_over_lines():
+    assert bc.read("0.9, 4.1, 0.2, 0.7, 8.1,\n3.5, 6.5").n == 7
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (statuses("censor", 0, 1), {"failure": 0}),
+        (statuses("status", 2, 1), {"failure": "2"}),
+        (statuses("kaputt", 1, 0), {"event": "Kaputt"}),
+        (statuses("heil", 0, 1), {"censored": "heil"}),
+        (CLEAN.replace("time", "время").encode("cp1251"), {"time": "время", "encoding": "cp1251"}),
+        ("hours,cycles,event,count\n12.5,1,1,1\n30.25,2,0,4\n1200.5,3,1,2", {"ignore": "cycles"}),
+        (workbook(a=[[1]], b=SHEET), {"sheet": "b"}),
+    ],
+    ids=range(7),
+)
+def test_options_settle_what_is_ambiguous(content, options):
+    assert read(content, **options) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("time,event\n", "no data"),
+        (statuses("censor", 1, 0), "programs differ"),
+        (statuses("status", 2, 1), "coded 1, 2.*--failure"),
+        (statuses("status", "F", "lost"), "line 3"),
+        (statuses("status", 1, ""), "line 3: the status"),
+        (statuses("kaputt", 1, 0), "looks like a status"),
+        (statuses("status (1 = gone)", 1, 0), "coded"),
+        ("12.5,1\n30,0\n", "no header"),
+        ("1,5\n2,5\n", "decimal"),
+        ("1,5 2,5 3,5", "decimal"),
+        ("time;event\n1.200;1\n2.500;0\n", "thousands"),
+        ('time,event\n"1,200",1\n"2,500",0\n', "thousands"),
+        ("time;event\n1,5;1\n2.5;0\n", "not a number"),
+        ("time,event\n12,5,1\n", "3 cells under 2"),
+        ("time\n12\n1 h\n", "line 3"),
+        ("1O.5\n12\n", "line 1"),
+        ("NA\n12\n", "line 1"),
+        ("time\n12\n#N/A\n", "line 3"),
+        ("time,event\n5,1\n,0\n", "line 3: the time is missing"),
+        ("time\n5\n\n-2\n", "line 4"),
+        ("time,event\n5+,1\n", "says censored"),
+        ("hours,cycles\n1,2\n", "could each be the time"),
+        ("a,b\n1,2\n", "no column of times"),
+        ("start,stop,event\n1,2,1\n", "do not go together"),
+        ("time,failed,censored\n1,2,1\n", "do not go together"),
+        ("entry,time,event\n1,2,1\n", "truncation"),
+        ("n,time\n1,5\n2,7\n3,9\n", "may or may not count"),
+        ("id,time\na,5\nb,7\nTotal,12\n", "total"),
+        ("time,unit\n5,h\n7,days\n", "mixes units"),
+        ('time,note\n5,"open\n7,x\n9,y\n', "quote"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
+        (b"\xd0\xcf\x11\xe0 old", "save it as"),
+        (b"PK\x03\x04 broken", "damaged"),
+        (workbook(a=SHEET, b=SHEET), "several sheets"),
+        (workbook(a=[["time"], [datetime.date(2024, 1, 2)]]), "not a number"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_refusals_name_the_cause(content, message):
+    with pytest.raises(bc.InputError, match=message):
+        read(content)
+
+
+def test_plans():
+    plan = bc.Progressive("0, 2, 1")
+    expected = plan.observe([1, 2, 3])
+    assert read("time,removals\n1,0\n2,2\n3,1").plan == plan
+    assert read("1 2 3", plan=plan) == read(data_csv(expected), plan=plan) == expected
+    with pytest.raises(bc.InputError, match="would have censored"):
+        read(data_csv(expected), plan=bc.Progressive("2, 0, 1"))
+
+
+def test_a_dataframe_and_a_path(tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN)
+    assert bc.read(tmp_path / "a.csv") == bc.read(pd.read_csv(tmp_path / "a.csv")) == EXPECTED
+    with pytest.raises(bc.InputError, match="line 2 has the time 12.5"):
+        bc.fit(bc.read(tmp_path / "a.csv"), "topp-leone")
+    with pytest.raises(bc.InputError, match="No such file"):
+        bc.read(tmp_path / "b.csv")
+
+
+def test_size_limits(tmp_path, monkeypatch):
+    with open(tmp_path / "huge.csv", "wb") as file:
+        file.truncate(_sources.MAX_BYTES + 1)
+    with pytest.raises(bc.InputError, match="50 MB"):
+        bc.read(tmp_path / "huge.csv")
+    with pytest.raises(bc.InputError, match="2,000,000 rows"):
+        read("1\n" * 2_000_010)
+    monkeypatch.setattr(_sources, "_MAX_UNZIPPED", 1000)
+    with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", bytes(2000))
+    with pytest.raises(bc.InputError, match="unpacks"):
+        bc.read(tmp_path / "bomb.xlsx")
+
+
+@given(st.lists(st.tuples(st.floats(1e-12, 1e12), st.sampled_from("frli"), st.integers(1, 10**6)), min_size=1, max_size=9))
+def test_written_data_read_back_exactly(rows):
+    ends = [{"f": (t, t), "r": (t, np.inf), "l": (0, t), "i": (t, 2 * t)}[kind] for t, kind, _ in rows]
+    data = bc.LifeData.from_intervals(*zip(*ends, strict=True), [row[2] for row in rows])
+    assert read(data_csv(data)) == data
+
+
+@given(st.text('0123456789.,;+-e \t\n"timvnFS#', max_size=40))
+def test_any_text_is_read_or_refused(text):
+    try:
+        assert read(text).n > 0
+    except bc.InputError as error:
+        assert len(str(error)) > 20

@@ -1,0 +1,78 @@
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescens as bc
+from bayescens._stack import _arviz
+
+from .conftest import ROOT
+from .laws import LOMAX
+from .reference import CASES
+
+TARGETS = [bc.Reliability(2), bc.Quantile(0.1), bc.Remaining(1)]
+
+
+@pytest.mark.parametrize("method", ["nuts", "quadrature", "importance"])
+def test_a_loaded_fit_answers_as_the_original(tmp_path, method):
+    post = CASES["fluid-power-doubly"].fit(method, seed=1)
+    post.save(tmp_path / "fit.nc")
+    loaded = bc.load(tmp_path / "fit.nc")
+    loaded.save(tmp_path / "fit.nc")  # the file was left closed
+    assert (loaded.data, loaded.data.plan, loaded.priors) == (post.data, post.data.plan, post.priors)
+    assert (loaded.seed, loaded.diagnostics, loaded.method) == (post.seed, post.diagnostics, method)
+    pd.testing.assert_frame_equal(*(p.summary(TARGETS, bc.Linex(1)) for p in (loaded, post)), check_exact=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
+
+
+def test_arviz_opens_it_alone(tmp_path, weibull_post):
+    weibull_post.save(tmp_path / "fit.nc")
+    idata = _arviz().from_netcdf(tmp_path / "fit.nc")
+    assert float(idata["posterior"]["shape"].mean()) == pytest.approx(weibull_post.estimate("shape").value)
+    assert idata["log_likelihood"]["likelihood"].shape == (4, 3000, 19)
+    assert not idata["sample_stats"]["diverging"].any()
+
+
+def test_a_custom_family_and_a_failed_check_are_kept(tmp_path):
+    with pytest.warns(bc.DiagnosticWarning):
+        post = bc.fit(CASES["fluid-progressive-weibull"].data, LOMAX, {"shape": "Gamma(4, 1)"}, seed=1, draws=50)
+    post.save(tmp_path / "fit.nc")
+    assert bc.load(tmp_path / "fit.nc").estimate(bc.Hazard(1)) == post.estimate(bc.Hazard(1))
+
+
+@pytest.mark.parametrize("name", ["pymc5", "pymc6", "custom"])
+def test_format_1_from_either_stack(name):
+    post = bc.load(ROOT / "tests" / "data" / f"format-1-{name}.nc")
+    found = post.estimate(bc.Reliability(2))
+    assert post.data == CASES["fluid-progressive-weibull"].data
+    assert found.status == "ok"
+    exact = {"custom": (1 + 2 / 72.69) ** -8}.get(name, 0.779)  # exponential, and Weibull
+    assert found.value == pytest.approx(exact, abs=4 * found.error + 1e-3)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, weibull_post, monkeypatch):
+    (tmp_path / "fit.nc").write_text("old")
+
+    def fail(self, path, **_):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    with pytest.raises(bc.InputError, match="No space"):
+        weibull_post.save(tmp_path / "fit.nc")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_files_that_cannot_be_loaded(tmp_path, weibull_post):
+    path = tmp_path / "fit.nc"
+    weibull_post.save(path)
+    whole = path.read_bytes()
+    with h5py.File(path, "r+") as file:
+        file["bayescens"].attrs["format"] = np.array([2])
+    with pytest.raises(bc.InputError, match="format 2; upgrade"):
+        bc.load(path)
+    for content in (whole[:5000], b"time\n1\n"):
+        path.write_bytes(content)
+        with pytest.raises(bc.InputError, match="damaged"):
+            bc.load(path)

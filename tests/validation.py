@@ -1,0 +1,161 @@
+"""The statistical checks behind docs/validation.md: python -m tests.validation
+
+The test suite runs the same functions with fewer replicates.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from scipy import stats
+
+import bayescens as bc
+from bayescens.priors import Gamma, Weibull
+
+from .reference import CASES
+
+# Each paper's family and a plan of its own, under proper priors.
+PAPERS = {
+    "topp-leone-progressive": ("topp-leone", bc.Progressive("3*5"), {"alpha": Gamma(4, 8)}),
+    "ikum-general-progressive": (
+        "inverted-kumaraswamy",
+        bc.Progressive("0*11, 5", missed=3),
+        {"alpha": Weibull(2.379, 3.905), "beta": Weibull(5.13, 0.65)},
+    ),
+    "ikum-progressive": ("inverted-kumaraswamy", bc.Progressive("1*50"), {"alpha": Gamma(8, 10), "beta": Gamma(6, 4)}),
+    "power-function-doubly": (
+        "power-function",
+        bc.DoublyTypeII(20, 3, 15),
+        {"alpha": Gamma(2.2, 2), "sigma": Gamma(2.4, 2.5)},
+    ),
+    "inverse-weibull-hybrid": (
+        "inverse-weibull",
+        bc.GeneralizedHybrid("(1,0)*10", 15, 1.5),
+        {"alpha": Gamma(3, 4), "beta": Gamma(4, 2)},
+    ),
+}
+_LARGE = {
+    "topp-leone-progressive": bc.Progressive("3*1000"),
+    "ikum-general-progressive": bc.Progressive("0*2399, 1000", missed=600),
+    "ikum-progressive": bc.Progressive("1*2000"),
+    "power-function-doubly": bc.DoublyTypeII(4000, 600, 3000),
+    "inverse-weibull-hybrid": bc.GeneralizedHybrid("(1,0)*1300", 2000, 1.5),
+}
+
+
+def _law(prior):
+    if isinstance(prior, Gamma):
+        return stats.gamma(prior.shape, scale=1 / prior.rate)
+    return stats.weibull_min(prior.shape, scale=prior.rate ** (-1 / prior.shape))
+
+
+def _miscounted(data):
+    """The same data, with ten units too many at the last withdrawal."""
+    count = data.count.copy()
+    count[np.where(np.isinf(data.upper), data.lower, 0).argmax()] += 10
+    return bc.LifeData.from_intervals(data.lower, data.upper, count)
+
+
+def calibration(paper, replicates, wrong=False):
+    """Simulation-based calibration: the least p-value of uniform ranks, and predictive coverage."""
+    family, plan, priors = PAPERS[paper]
+    rng = np.random.default_rng(2026)
+    ranks, covered = [], []
+    for _ in range(replicates):
+        truth = {name: _law(prior).rvs(random_state=rng) for name, prior in priors.items()}
+        data = plan.simulate(family, truth, rng)
+        with warnings.catch_warnings(action="ignore", category=bc.DiagnosticWarning):
+            post = bc.fit(_miscounted(data) if wrong else data, family, priors, seed=rng, draws=250, tune=150)
+        draws = {name: post.idata["posterior"][name].values.ravel()[::5] for name in truth}
+        ranks.append([((draws[k] < truth[k]).sum() + rng.random()) / 201 for k in truth])
+        future = bc.families.get(family).quantile(np.sort(rng.random(10))[2], **truth)
+        lower, upper = post.interval(bc.Future(3, of=10), kind="equal-tailed")
+        covered.append(lower <= future <= upper)
+    return min(stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks)), np.mean(covered)
+
+
+def honesty(cases, seeds):
+    """The shares of ok NUTS estimates, and interval ends, within two errors of the exact value."""
+    estimates, ends = [], []
+    for case in cases:
+        for seed in range(seeds):
+            with warnings.catch_warnings(action="ignore", category=bc.DiagnosticWarning):
+                post = case.fit(seed=seed)
+            for target, loss, exact, _, _ in case.estimates():
+                found = post.estimate(target, loss)
+                if found.status == "ok":
+                    estimates.append(abs(found.value - exact) <= 2 * found.error)
+            for target, entry in case.targets():
+                for kind, key in (("hpd", "hpd95"), ("equal-tailed", "equal_tailed95")):
+                    found = post.interval(target, kind=kind)
+                    errors = np.array([found.lower_error, found.upper_error])
+                    ends += list(np.abs(np.subtract(list(found), entry[key])) <= 2 * errors)
+    return np.mean(estimates), np.mean(ends), len(estimates)
+
+
+def _centre(priors):
+    return {name: float(_law(prior).mean()) for name, prior in priors.items()}
+
+
+def lindley_rate(paper):
+    """The power of n by which Lindley's error in a mean shrinks, as every count is multiplied."""
+    family, plan, priors = PAPERS[paper]
+    data = plan.simulate(family, _centre(priors), seed=1)
+    factors, errors = (16, 32, 64, 128), []
+    for factor in factors:
+        larger = bc.LifeData.from_intervals(data.lower, data.upper, data.count * factor)
+        rough, exact = (bc.fit(larger, family, priors, method=m) for m in ("lindley", "quadrature"))
+        errors.append(abs(rough.estimate("alpha").value - exact.estimate("alpha").value))
+    return np.polyfit(np.log(factors), np.log(errors), 1)[0]
+
+
+def large_sample_gap(paper):
+    """Lindley's largest distance from NUTS with 4000 units, in posterior SDs and in NUTS errors."""
+    family, _, priors = PAPERS[paper]
+    data = _LARGE[paper].simulate(family, _centre(priors), seed=1)
+    losses = [bc.SquaredError(), bc.Linex(1), bc.GeneralEntropy(1), bc.Precautionary(), bc.AlBayatti(0.5)]
+    table = bc.compare_methods(data, family, priors, losses=losses, seed=1, draws=1000)
+    assert (table["lindley_status"] == "ok").all()
+    return table["lindley_gap"].abs().max(), ((table["lindley"] - table["nuts"]) / table["nuts_error"]).abs().max()
+
+
+def _reference():
+    print("| method | worst estimate | worst interval end | tail-dominated marked ok | others ok |\n|---|---|---|---|---|")
+    for method in ("quadrature", "nuts", "importance"):
+        worst, ends, wrongly, fine, checks = [], [], [], [], []
+        for case in CASES.values():
+            post = case.fit(method, seed=1)
+            checks.append(post.diagnostics)
+            for target, loss, exact, _, spread in case.estimates():
+                found = post.estimate(target, loss)
+                (wrongly if exact == "tail-dominated" else fine).append(found.status == "ok")
+                worst += [] if exact == "tail-dominated" else [abs(found.value - exact) / spread]
+            for target, entry in case.targets():
+                for kind, key in (("hpd", "hpd95"), ("equal-tailed", "equal_tailed95")):
+                    miss = np.subtract(list(post.interval(target, kind=kind)), entry[key])
+                    ends.append(np.abs(miss).max() / entry["spread"])
+        print(f"| {method} | {max(worst):.2g} | {max(ends):.2g} | {sum(wrongly)} of {len(wrongly)} | {sum(fine)} of {len(fine)} |")
+        if method == "nuts":
+            rhat, ess = max(max(d.rhat.values()) for d in checks), min(min(d.ess_bulk.values()) for d in checks)
+            line = f"NUTS: R-hat {rhat:.4f}, bulk ESS {ess:.0f}, {sum(d.divergences for d in checks)} divergences"
+    print(line)
+
+
+def _honesty():
+    print("within two errors: {:.1%} of estimates, {:.1%} of ends ({} estimates)".format(*honesty(CASES.values(), 30)))
+
+
+def _papers():
+    print("| model | calibration p | with a wrong count | predictive coverage | Lindley's rate | Lindley less NUTS |")
+    print("|---|---|---|---|---|---|")
+    for paper in PAPERS:
+        (p, coverage), (wrong, _) = calibration(paper, 500), calibration(paper, 500, wrong=True)
+        gap, errors = large_sample_gap(paper)
+        print(f"| {paper} | {p:.2f} | {wrong:.0e} | {coverage:.1%} | {lindley_rate(paper):.2f} | {gap:.3f} SD ({errors:.1f} errors) |")
+
+
+if __name__ == "__main__":
+    sections = {"reference": _reference, "honesty": _honesty, "papers": _papers}
+    for name in sys.argv[1:] or sections:
+        sections[name]()
+        print()
