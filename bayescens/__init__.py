@@ -21,14 +21,31 @@ if TYPE_CHECKING:
     from .io._reading import read
     from .io._saved import load
     from .likelihood import potential
-    from .losses import AbsoluteError, AlBayatti, GeneralEntropy, Linex, Loss, Precautionary, SquaredError
+    from .losses import (
+        AbsoluteError,
+        AlBayatti,
+        GeneralEntropy,
+        Linex,
+        Loss,
+        Precautionary,
+        SquaredError,
+    )
     from .methods._diagnostics import Diagnostics
     from .plans import Complete, DoublyTypeII, GeneralizedHybrid, Plan, Progressive, TypeI, TypeII
     from .posterior import Posterior
     from .results import MLE, Estimate, Fit, Interval
     from .study._result import StudyResult
     from .study._study import Study
-    from .targets import Future, Hazard, MeanLife, Quantile, Reliability, Remaining, ReversedHazard, Target
+    from .targets import (
+        Future,
+        Hazard,
+        MeanLife,
+        Quantile,
+        Reliability,
+        Remaining,
+        ReversedHazard,
+        Target,
+    )
 
 _HOMES = {
     "checking._loo": "Loo",

@@ -47,7 +47,9 @@ class _UnitLogLikelihood(BackendArray):
         units = np.asarray(range(self.shape[2])[key[2]], dtype=np.int64)
         rows = self._row[np.searchsorted(self._ends, units, side="right")]
         distinct, place = np.unique(rows, return_inverse=True)
-        return self._problem.pointwise(self._draws[key[:2]], distinct)[..., place.reshape(units.shape)]
+        return self._problem.pointwise(self._draws[key[:2]], distinct)[
+            ..., place.reshape(units.shape)
+        ]
 
 
 def groups(post: Posterior) -> dict[str, Any]:
@@ -58,7 +60,11 @@ def groups(post: Posterior) -> dict[str, Any]:
     def dataset(variables: dict[str, Array]) -> Any:
         return xr.Dataset({k: (_DIMS, v.copy()) for k, v in variables.items()}, coords, attrs)
 
-    result = {"posterior": dataset(dict(zip(post.family.params, np.moveaxis(post._theta, 2, 0), strict=True)))}
+    result = {
+        "posterior": dataset(
+            dict(zip(post.family.params, np.moveaxis(post._theta, 2, 0), strict=True))
+        )
+    }
     if post._stats:
         result["sample_stats"] = dataset(post._stats)
     lazy = xr.Variable((*_DIMS, "unit"), indexing.LazilyIndexedArray(_UnitLogLikelihood(post)))

@@ -191,7 +191,9 @@ class Problem:
         parts = self._prior_part(self.coordinates.natural(), jacobian=False)
         return self._derivatives(parts, theta, 1)[1]
 
-    def _derivatives(self, parts: list[tuple[Tape, Block]], theta: Array, order: int) -> list[Array]:
+    def _derivatives(
+        self, parts: list[tuple[Tape, Block]], theta: Array, order: int
+    ) -> list[Array]:
         """Derivatives in the parameters at one point a sample, which is not worth compiling."""
         out = np.zeros((len(self), math.comb(self.size + order, order)))
         unused: list[Any] = [0.0] * 2 * self.size

@@ -81,13 +81,19 @@ def figure(kind: str, idata: Any, names: list[str], size: tuple[float, float]) -
                 "pair": {"visuals": {"scatter": {"alpha": 0.1}, "divergence": diverging}},
             }[kind]
             sizing = {"figsize": size, "layout": "constrained"}
-            found = plot(idata, var_names=names, backend="matplotlib", figure_kwargs=sizing, **options)
+            found = plot(
+                idata, var_names=names, backend="matplotlib", figure_kwargs=sizing, **options
+            )
             result = found.viz["figure"].item()
         else:
             options = {
                 "trace": {"compact": False, "backend_kwargs": {"layout": "constrained"}},
                 "rank": {"backend_kwargs": {"layout": "constrained"}},
-                "pair": {"divergences": diverging, "scatter_kwargs": {"alpha": 0.1}, "textsize": 10},
+                "pair": {
+                    "divergences": diverging,
+                    "scatter_kwargs": {"alpha": 0.1},
+                    "textsize": 10,
+                },
             }[kind]
             result = np.ravel(plot(idata, var_names=names, figsize=size, **options))[0].figure
     if kind == "trace":

@@ -175,6 +175,16 @@ def compare_families(
             "reason": loo.reason,
         }
     order = ranked + [name for name in chosen if name not in results]
-    columns = ["rank", "elpd", "elpd_error", "se", "elpd_diff", "diff_se", "p_loo", "status", "reason"]
+    columns = [
+        "rank",
+        "elpd",
+        "elpd_error",
+        "se",
+        "elpd_diff",
+        "diff_se",
+        "p_loo",
+        "status",
+        "reason",
+    ]
     table = Table([records[name] for name in order], order, columns)
     return table.astype({"rank": "Int64"}).rename_axis("family")

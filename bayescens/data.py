@@ -142,7 +142,9 @@ class LifeData:
                 f"from 0 to {MAX_UNITS:g}"
             )
         if not 0 < counts.sum() <= MAX_UNITS:
-            raise InputError(f"the data must hold from 1 to {MAX_UNITS:g} units, not {counts.sum():g}")
+            raise InputError(
+                f"the data must hold from 1 to {MAX_UNITS:g} units, not {counts.sum():g}"
+            )
         kept = counts > 0
         if lines is None and not kept.all():
             lines = -1 - np.arange(len(kept))
@@ -211,7 +213,9 @@ FAILURE, RIGHT, LEFT, INTERVAL = range(4)
 
 
 def row_kinds(lower: Array, upper: Array) -> Array:
-    return np.select([lower == upper, upper == np.inf, lower == 0], [FAILURE, RIGHT, LEFT], INTERVAL)
+    return np.select(
+        [lower == upper, upper == np.inf, lower == 0], [FAILURE, RIGHT, LEFT], INTERVAL
+    )
 
 
 def where(index: int | np.integer, lines: Array | None) -> str:

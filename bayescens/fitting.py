@@ -83,7 +83,11 @@ def fit(
     >>> round(post.estimate("rate").value * 107, 6)
     4.0
     """
-    chosen, method, number = families.get(family), choose("method", method, METHODS), seed_number(seed)
+    chosen, method, number = (
+        families.get(family),
+        choose("method", method, METHODS),
+        seed_number(seed),
+    )
     problem = Problem(chosen, resolve_priors(chosen, priors), checked(data, chosen))
     if method == "quadrature":
         quadrature.check_size(problem.size)
@@ -116,7 +120,9 @@ def fit(
     if problems:
         message = f"the results of this fit are unreliable: {'. '.join(problems)}"
         warnings.warn(message, DiagnosticWarning, stacklevel=2)
-    return Posterior(data, answers, method, number if method in SAMPLERS else None, diagnostics, stats)
+    return Posterior(
+        data, answers, method, number if method in SAMPLERS else None, diagnostics, stats
+    )
 
 
 def mle(data: LifeData, family: str | Family) -> MLE:

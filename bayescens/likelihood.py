@@ -114,7 +114,10 @@ def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
         ends = [pt.constant(np.ascontiguousarray(end)) for end in block.ends.T]
         total = total + pt.sum(block.count * term(family, block.kind, *ends, *own))
     inside = pt.stack(
-        [pt.all((v > low) & (v < high)) for v, (low, high) in zip(values, family.bounds, strict=True)]
+        [
+            pt.all((v > low) & (v < high))
+            for v, (low, high) in zip(values, family.bounds, strict=True)
+        ]
     )
     return pt.switch(pt.all(inside), total, -np.inf)
 

@@ -89,7 +89,9 @@ class Posterior(Fit):
         improper = [name for name, prior in self.priors.items() if not prior.proper]
         if self.method != "quadrature" or improper:
             need = f"a proper prior on {improper[0]}" if improper else 'method="quadrature"'
-            return Estimate(math.nan, math.nan, "undefined", f"the marginal likelihood needs {need}")
+            return Estimate(
+                math.nan, math.nan, "undefined", f"the marginal likelihood needs {need}"
+            )
         value, error = quadrature.log_evidence(self._problem, self._weighted.points)
         reason = self._weighted.doubt[0]
         return Estimate(value, error, "unreliable" if reason else "ok", reason)

@@ -151,7 +151,11 @@ class _Fitted:
 
     def _facts(self) -> dict[str, str]:
         """What was fitted, and how, for the head of any display."""
-        facts = {"Source": self.data._source, "Data": str(self.data), "Plan": str(self.data.plan or "")}
+        facts = {
+            "Source": self.data._source,
+            "Data": str(self.data),
+            "Plan": str(self.data.plan or ""),
+        }
         facts["Family"] = f"{self.family.name}, {self.family.formula}"
         return {name: text for name, text in facts.items() if text}
 

@@ -148,7 +148,10 @@ def _quantile_jet(family: Family, at: Coordinates, u: Array, logp: Any, logq: An
     """The jet of log Q(p), from those of the nearer tail by the implicit function theorem."""
     x = np.exp(family._logquantile(logp, logq, *np.moveaxis(at.theta(u), -1, 0)))
     early = np.broadcast_to(logp < logq, x.shape)
-    slope, curve = np.zeros((*x.shape, u.shape[-1] + 1)), np.zeros((*x.shape, *[u.shape[-1] + 1] * 2))
+    slope, curve = (
+        np.zeros((*x.shape, u.shape[-1] + 1)),
+        np.zeros((*x.shape, *[u.shape[-1] + 1] * 2)),
+    )
     for side, which in ((early, "logcdf"), (~early, "logsf")):
         if side.any():
             _, first, second = at.differentiate(family._tape(which), u, x, with_time=True)

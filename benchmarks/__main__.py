@@ -20,14 +20,24 @@ MODELS = Path(__file__).parent.parent / "models"
 FLAT = ("reciprocal",)
 # The family, true values, plan and priors of each paper.
 PAPERS = {
-    "topp-leone-progressive": ("topp-leone", [0.5], bc.Progressive("1*10"), {"alpha": ("gamma", 4, 8)}),
+    "topp-leone-progressive": (
+        "topp-leone",
+        [0.5],
+        bc.Progressive("1*10"),
+        {"alpha": ("gamma", 4, 8)},
+    ),
     "ikum-general-progressive": (
         "inverted-kumaraswamy",
         [0.5, 1],
         bc.Progressive("(2,0)*10, 0*5", missed=5),
         {"alpha": ("weibull", 2.379, 3.905), "beta": ("weibull", 5.13, 0.65)},
     ),
-    "ikum-progressive": ("inverted-kumaraswamy", [0.8, 1.5], bc.Progressive("1*50"), {"alpha": FLAT, "beta": FLAT}),
+    "ikum-progressive": (
+        "inverted-kumaraswamy",
+        [0.8, 1.5],
+        bc.Progressive("1*50"),
+        {"alpha": FLAT, "beta": FLAT},
+    ),
     "power-function-doubly": (
         "power-function",
         [1, 0.5],
@@ -41,7 +51,12 @@ PAPERS = {
         {"alpha": ("gamma", 3, 4), "beta": ("gamma", 4, 2)},
     ),
 }
-STUDIED = ("inverted-kumaraswamy", [0.8, 1.5], bc.TypeII(50, 30), {"alpha": ("gamma", 2, 2), "beta": ("gamma", 2, 1)})
+STUDIED = (
+    "inverted-kumaraswamy",
+    [0.8, 1.5],
+    bc.TypeII(50, 30),
+    {"alpha": ("gamma", 2, 2), "beta": ("gamma", 2, 1)},
+)
 
 
 def show(work, figures, met):
@@ -79,7 +94,9 @@ def warm():
     for name, model in PAPERS.items():
         slow, few, fast, many = race(*model)
         ratio = (many / fast) / (few / slow)
-        figures = f"{ratio:.0f}× (ESS {many:.0f} in {fast:.2f} s; baseline {few:.0f} in {slow:.1f} s)"
+        figures = (
+            f"{ratio:.0f}× (ESS {many:.0f} in {fast:.2f} s; baseline {few:.0f} in {slow:.1f} s)"
+        )
         show(f"effective draws a second, {name}", figures, ratio >= 50)
 
 
@@ -87,10 +104,16 @@ def child(*args, **env):
     """Seconds, peak megabytes with all its own children, and output of a Python process."""
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        running = psutil.Popen([sys.executable, *map(str, args)], stdout=output, stderr=output, env=os.environ | env)
+        running = psutil.Popen(
+            [sys.executable, *map(str, args)], stdout=output, stderr=output, env=os.environ | env
+        )
         while running.poll() is None:
-            with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired, psutil.TimeoutExpired):
-                peak = max(peak, sum(p.memory_info().rss for p in [running, *running.children(True)]))
+            with contextlib.suppress(
+                psutil.Error, subprocess.TimeoutExpired, psutil.TimeoutExpired
+            ):
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [running, *running.children(True)])
+                )
                 running.wait(0.1)
         seconds = time.perf_counter() - start
         output.seek(0)
@@ -101,14 +124,32 @@ def child(*args, **env):
 
 def process():
     with tempfile.TemporaryDirectory() as empty:
-        caches = {"BAYESCENS_CACHE": empty, "PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
+        caches = {
+            "BAYESCENS_CACHE": empty,
+            "PYTENSOR_FLAGS": f"base_compiledir={empty}",
+            "NUMBA_CACHE_DIR": empty,
+        }
         command = ("-m", "bayescens", "fit", MODELS / "topp-leone-progressive.toml")
-        runs = [(child(*command, **caches), child("-m", "benchmarks.baseline", **caches)) for _ in range(6)]
+        runs = [
+            (child(*command, **caches), child("-m", "benchmarks.baseline", **caches))
+            for _ in range(6)
+        ]
     (fast, _, said), (slow, _, _) = runs[0]
-    show("the first run ever", f"{slow / fast:.1f}× ({fast:.1f} s; baseline {slow:.1f} s)", fast <= slow and "Compiling" in said)
+    show(
+        "the first run ever",
+        f"{slow / fast:.1f}× ({fast:.1f} s; baseline {slow:.1f} s)",
+        fast <= slow and "Compiling" in said,
+    )
     fast, slow = np.median([(ours[0], theirs[0]) for ours, theirs in runs[1:]], axis=0)
-    show("`bayescens fit`, later runs", f"{slow / fast:.1f}× ({fast:.1f} s; baseline {slow:.1f} s)", slow / fast >= 2)
-    for label, args in (("`bayescens --help`", ("-m", "bayescens", "--help")), ("`import bayescens`", ("-c", "import bayescens"))):
+    show(
+        "`bayescens fit`, later runs",
+        f"{slow / fast:.1f}× ({fast:.1f} s; baseline {slow:.1f} s)",
+        slow / fast >= 2,
+    )
+    for label, args in (
+        ("`bayescens --help`", ("-m", "bayescens", "--help")),
+        ("`import bayescens`", ("-c", "import bayescens")),
+    ):
         imported = child("-X", "importtime", *args)[2]
         light = not any(f" {name}\n" in imported for name in ("pymc", "arviz", "numpy"))
         seconds = timed(subprocess.run, [sys.executable, *args], capture_output=True)[0]
@@ -130,7 +171,9 @@ def peer():
         return [tuple(post.interval(name, kind="equal-tailed")) for name in ("shape", "scale")]
 
     assert np.allclose(theirs(), ours("quadrature"), rtol=0.01)
-    runs = [[timed(theirs)[0], timed(ours, "nuts")[0], timed(ours, "quadrature")[0]] for _ in range(10)]
+    runs = [
+        [timed(theirs)[0], timed(ours, "nuts")[0], timed(ours, "quadrature")[0]] for _ in range(10)
+    ]
     slow, *fast = np.median(runs[1:], axis=0)
     for method, seconds, goal in zip(("NUTS", "quadrature"), fast, (1, 5), strict=True):
         figures = f"{slow / seconds:.1f}× ({seconds:.3f} s; surpyval {slow:.2f} s)"
@@ -144,9 +187,15 @@ def _baseline_replicate():
 
 def replicates():
     family, truth, plan, priors = STUDIED
-    for method, count, goal in (("nuts", 1000, 50), ("quadrature", 5000, 500), ("lindley", 50_000, 5000)):
+    for method, count, goal in (
+        ("nuts", 1000, 50),
+        ("quadrature", 5000, 500),
+        ("lindley", 50_000, 5000),
+    ):
         values = dict(zip(priors, truth, strict=True))
-        design = bc.Study(family, values, plan, priors=as_priors(priors), methods=method, replicates=count, seed=1)
+        design = bc.Study(
+            family, values, plan, priors=as_priors(priors), methods=method, replicates=count, seed=1
+        )
         seconds, result = timed(design.run, progress=False)
         assert (result.estimates["failed"] == 0).all()
         ratio = _baseline_replicate() * count / seconds
@@ -155,8 +204,14 @@ def replicates():
 
 
 def paper():
-    seconds, megabytes, _ = child("-m", "bayescens", "study", MODELS / "topp-leone-progressive.toml")
-    show("the Topp-Leone paper's whole study", f"{seconds:.0f} s, {megabytes:.0f} MB", seconds < 180 and megabytes < 1000)
+    seconds, megabytes, _ = child(
+        "-m", "bayescens", "study", MODELS / "topp-leone-progressive.toml"
+    )
+    show(
+        "the Topp-Leone paper's whole study",
+        f"{seconds:.0f} s, {megabytes:.0f} MB",
+        seconds < 180 and megabytes < 1000,
+    )
 
 
 def scaling():

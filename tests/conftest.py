@@ -9,7 +9,9 @@ import bayescens as bc
 from .reference import CASES
 
 os.environ["MPLBACKEND"] = "agg"
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None
+)
 hypothesis.settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent

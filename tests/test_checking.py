@@ -21,24 +21,36 @@ def test_loo_matches_exact_refits_and_counts_every_unit(gamma_4_107):
     loo, theirs = post.loo(), az.loo(post.idata, pointwise=True)
     assert abs(loo.elpd - exact) < 3 * loo.error < 0.15
     assert theirs.n_data_points == 13
-    assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(loo.elpd, abs=0.01)
+    assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(
+        loo.elpd, abs=0.01
+    )
     assert theirs.se == pytest.approx(loo.se, rel=0.01)
 
 
 def test_the_unit_that_sets_a_bound_is_refitted():
     case = CASES["fluid-power-complete"]
     *rest, last = case.raw["times"]
-    whole, part = (bc.fit(d, case.family, case.priors, method="quadrature") for d in (case.data, bc.LifeData(rest)))
+    whole, part = (
+        bc.fit(d, case.family, case.priors, method="quadrature")
+        for d in (case.data, bc.LifeData(rest))
+    )
     rows = case.fit(seed=1).loo().rows
     assert rows["refitted"].iloc[-1]
-    assert rows["elpd"].iloc[-1] == pytest.approx(whole.log_marginal_likelihood.value - part.log_marginal_likelihood.value, abs=1e-3)
+    assert rows["elpd"].iloc[-1] == pytest.approx(
+        whole.log_marginal_likelihood.value - part.log_marginal_likelihood.value, abs=1e-3
+    )
 
 
 def test_the_pointwise_group_follows_the_rows_as_given():
     data = bc.LifeData.from_intervals([5, 0, 2, 1, 5], [None, 3, 2, 4, None], [2, 1, 1, 1, 1])
     idata = bc.fit(data, "exponential", seed=1).idata
     law = stats.expon(scale=1 / float(idata["posterior"]["rate"][1, 7]))
-    expected = [law.logsf(5)] * 2 + [law.logcdf(3), law.logpdf(2), np.log(law.cdf(4) - law.cdf(1)), law.logsf(5)]
+    expected = [law.logsf(5)] * 2 + [
+        law.logcdf(3),
+        law.logpdf(2),
+        np.log(law.cdf(4) - law.cdf(1)),
+        law.logsf(5),
+    ]
     group = idata["log_likelihood"]["likelihood"]
     assert float(group[1, 7, 3]) == pytest.approx(expected[3])
     assert group.values[1, 7] == pytest.approx(expected)
@@ -57,20 +69,28 @@ def test_a_million_units_make_no_large_array(tmp_path):
 
 def test_compare_families():
     data = bc.TypeII(150, 120).simulate("lognormal", {"mu": 1, "sigma": 1.2}, seed=1)
-    table = bc.compare_families(data, ["topp-leone", "exponential", "lognormal", "power-function"], seed=1)
+    table = bc.compare_families(
+        data, ["topp-leone", "exponential", "lognormal", "power-function"], seed=1
+    )
     assert list(table.index) == ["lognormal", "exponential", "power-function", "topp-leone"]
     assert table.loc["topp-leone", "status"] == "undefined"
     assert "support" in table.loc["topp-leone", "reason"]
-    theirs = az.compare({name: bc.fit(data, name, seed=1).idata for name in ("exponential", "lognormal")})
+    theirs = az.compare(
+        {name: bc.fit(data, name, seed=1).idata for name in ("exponential", "lognormal")}
+    )
     assert list(theirs.index) == ["lognormal", "exponential"]
-    assert theirs.loc["exponential", "dse"] == pytest.approx(table.loc["exponential", "diff_se"], abs=0.06)
+    assert theirs.loc["exponential", "dse"] == pytest.approx(
+        table.loc["exponential", "diff_se"], abs=0.06
+    )
 
 
 @pytest.mark.parametrize("with_plan", [True, False])
 def test_the_predictive_check_tells_right_from_wrong(with_plan):
     data = bc.TypeI(120, 1.1).simulate("weibull", {"shape": 4, "scale": 1}, seed=1)
     data = data if with_plan else bc.LifeData.from_intervals(data.lower, data.upper, data.count)
-    right, wrong = (bc.fit(data, name, seed=1).predictive_check(seed=1) for name in ("weibull", "exponential"))
+    right, wrong = (
+        bc.fit(data, name, seed=1).predictive_check(seed=1) for name in ("weibull", "exponential")
+    )
     assert not right["misfit"].any()
     assert wrong.loc["spread of log times", "misfit"]
     assert right.loc["last failure", "upper"] <= 1.1  # the replicates are censored too
@@ -83,7 +103,10 @@ def test_the_predictive_check_keeps_to_the_plan(weibull_post):
 
 
 def test_prior_sensitivity(weibull_post):
-    assert CASES["fluid-power-doubly"].fit(seed=1).prior_sensitivity()["verdict"].to_dict() == {"alpha": "ok", "sigma": "conflict"}
+    assert CASES["fluid-power-doubly"].fit(seed=1).prior_sensitivity()["verdict"].to_dict() == {
+        "alpha": "ok",
+        "sigma": "conflict",
+    }
     assert (CASES["hybrid-stops-at-end"].fit(seed=1).prior_sensitivity()["verdict"] == "ok").all()
     assert (weibull_post.prior_sensitivity()["pull"] == 0).all()
 
@@ -98,8 +121,12 @@ def test_kaplan_meier_matches_scipy():
 
 def test_turnbull_on_inspection_data_is_isotonic_regression():
     failed, alive, times = np.array([1, 4, 3, 8]), np.array([9, 6, 7, 2]), [1, 2, 3, 4]
-    _, upper, mass = _nonparametric.estimate(bc.LifeData.from_intervals([0] * 4 + times, times + [None] * 4, np.r_[failed, alive]))
-    assert [mass[upper <= t].sum() for t in times] == pytest.approx(optimize.isotonic_regression(failed / 10).x, abs=1e-4)
+    _, upper, mass = _nonparametric.estimate(
+        bc.LifeData.from_intervals([0] * 4 + times, times + [None] * 4, np.r_[failed, alive])
+    )
+    assert [mass[upper <= t].sum() for t in times] == pytest.approx(
+        optimize.isotonic_regression(failed / 10).x, abs=1e-4
+    )
 
 
 def test_turnbull_under_double_censoring():

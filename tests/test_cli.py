@@ -32,24 +32,50 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_the_table_states_the_model(run):
     text = run("fit", ROOT / "models" / "topp-leone-progressive.toml")
-    for part in ("11 failures, 12 right-censored", "F(x) = (x (2 - x))^alpha", "alpha ~ Reciprocal()", "R-hat", "95% HPD"):
+    for part in (
+        "11 failures, 12 right-censored",
+        "F(x) = (x (2 - x))^alpha",
+        "alpha ~ Reciprocal()",
+        "R-hat",
+        "95% HPD",
+    ):
         assert part in text
 
 
 def test_options_and_json(run):
-    options = ["--family", "exponential", "--prior", "rate=gamma(1,1)", "--loss", "linex(30)", "--target", "rate"]
-    found = json.loads(run("fit", "a.csv", *options, "--method", "quadrature", "--prob", "0.9", "--json"))
+    options = [
+        "--family",
+        "exponential",
+        "--prior",
+        "rate=gamma(1,1)",
+        "--loss",
+        "linex(30)",
+        "--target",
+        "rate",
+    ]
+    found = json.loads(
+        run("fit", "a.csv", *options, "--method", "quadrature", "--prob", "0.9", "--json")
+    )
     assert found["data"]["right-censored"] == 10
-    assert found["estimates"][0]["estimate"] == pytest.approx(0.0329536, rel=1e-5)  # 4 log(137/107) / 30
+    assert found["estimates"][0]["estimate"] == pytest.approx(
+        0.0329536, rel=1e-5
+    )  # 4 log(137/107) / 30
     assert found["intervals"][0]["prob"] == 0.9
-    assert json.loads(run("fit", "a.csv", *options, "--method", "lindley", "--json"))["intervals"][0]["lower"] is None
+    assert (
+        json.loads(run("fit", "a.csv", *options, "--method", "lindley", "--json"))["intervals"][0][
+            "lower"
+        ]
+        is None
+    )
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_every_model_file(run, path):
     assert json.loads(run("fit", path, "--json"))["diagnostics"]["ok"]
     assert "lindley gap" in run("compare", path)
-    assert "Mean (MSE)" in run("study", path, "--replicates", 2, "--workers", 1, "--methods", "mle,lindley")
+    assert "Mean (MSE)" in run(
+        "study", path, "--replicates", 2, "--workers", 1, "--methods", "mle,lindley"
+    )
 
 
 def test_a_format_1_model_file(run):
@@ -65,7 +91,19 @@ def test_compare(run):
 
 @pytest.mark.parametrize("plan", ['Progressive("0*9, 5", missed=2)', "TypeI(30, end=100)"])
 def test_simulate_writes_what_fit_reads(run, monkeypatch, plan):
-    text = run("simulate", "--family", "weibull", "--param", "shape=2", "--param", "scale=90", "--plan", plan, "--seed", 3)
+    text = run(
+        "simulate",
+        "--family",
+        "weibull",
+        "--param",
+        "shape=2",
+        "--param",
+        "scale=90",
+        "--plan",
+        plan,
+        "--seed",
+        3,
+    )
     assert bc.read(text) == bc.Plan._coerce(plan).simulate("weibull", {"shape": 2, "scale": 90}, 3)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
     assert "standard input" in run("fit", "-", "--family", "weibull", "--plan", plan)
@@ -77,9 +115,26 @@ def test_save_and_ask_again(run):
 
 
 def test_study_writes_its_files(run, tmp_path):
-    run("study", ROOT / "models" / "power-function-doubly.toml", "--replicates", 3, "--workers", 1, "--out", "out")
+    run(
+        "study",
+        ROOT / "models" / "power-function-doubly.toml",
+        "--replicates",
+        3,
+        "--workers",
+        1,
+        "--out",
+        "out",
+    )
     written = {path.name for path in (tmp_path / "out").iterdir()}
-    assert written == {"estimates.csv", "intervals.csv", "tables.md", "tables.tex", "mse.png", "coverage.png", "distance.png"}
+    assert written == {
+        "estimates.csv",
+        "intervals.csv",
+        "tables.md",
+        "tables.tex",
+        "mse.png",
+        "coverage.png",
+        "distance.png",
+    }
 
 
 @pytest.mark.parametrize(
@@ -100,7 +155,11 @@ def test_study_writes_its_files(run, tmp_path):
         (["fit", "m.toml"], "family = 'weibull'", "[data] needs"),
         (["fit", "m.toml"], "family = 'weibull'\n[data]\ntimes = [5, 5]", "improper"),
         (["study", "m.toml"], "family = 'weibull'", "truth"),
-        (["simulate", "--family", "exponential", "--param", "rate=x", "--plan", "Complete(3)"], "", "number"),
+        (
+            ["simulate", "--family", "exponential", "--param", "rate=x", "--plan", "Complete(3)"],
+            "",
+            "number",
+        ),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(run, tmp_path, args, model, message):
@@ -110,7 +169,12 @@ def test_bad_input_is_one_line_and_status_2(run, tmp_path, args, model, message)
 
 
 def test_help_and_import_are_light():
-    imported = subprocess.run([sys.executable, "-X", "importtime", "-m", "bayescens", "fit", "--help"], capture_output=True, text=True, check=True)
+    imported = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "bayescens", "fit", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     assert "--family" in imported.stdout
     assert not any(name in imported.stderr for name in ("numpy", "pymc", "arviz"))
     assert _parser.FAMILIES.split(", ") == bc.families.names()
@@ -119,6 +183,9 @@ def test_help_and_import_are_light():
 def test_only_the_first_run_compiles_and_no_compiler_is_needed(tmp_path):
     command = [sys.executable, "-m", "bayescens", "fit", MODELS[-1]]
     env = {"PATH": "", "HOME": str(tmp_path), "BAYESCENS_CACHE": str(tmp_path)}
-    first, second = (subprocess.run(command, capture_output=True, text=True, env=env, check=True) for _ in range(2))
+    first, second = (
+        subprocess.run(command, capture_output=True, text=True, env=env, check=True)
+        for _ in range(2)
+    )
     assert first.stderr == "Compiling the model; later runs will reuse it.\n"
     assert (second.stdout, second.stderr) == (first.stdout, "")

@@ -43,8 +43,12 @@ def test_every_loss(gamma_4_107, loss, exact):
     assert abs(found.value - exact) <= 3 * found.error + 1e-12
 
 
-@pytest.mark.parametrize("method", ["nuts", "quadrature", "importance", "lindley", "tierney-kadane"])
-@pytest.mark.parametrize("loss", [bc.Linex(-107), bc.Linex(-200), bc.GeneralEntropy(4), bc.AlBayatti(-5)], ids=str)
+@pytest.mark.parametrize(
+    "method", ["nuts", "quadrature", "importance", "lindley", "tierney-kadane"]
+)
+@pytest.mark.parametrize(
+    "loss", [bc.Linex(-107), bc.Linex(-200), bc.GeneralEntropy(4), bc.AlBayatti(-5)], ids=str
+)
 def test_an_infinite_expectation_is_never_ok(gamma_4_107, method, loss):
     assert bc.fit(*gamma_4_107, method=method, seed=1).estimate("rate", loss).status != "ok"
 
@@ -52,9 +56,15 @@ def test_an_infinite_expectation_is_never_ok(gamma_4_107, method, loss):
 @pytest.mark.parametrize("prob", [0.5, 0.95, 0.999])
 def test_intervals(gamma_4_107, prob):
     post = bc.fit(*gamma_4_107, method="quadrature")
-    below = optimize.brentq(lambda p: LAW.pdf(LAW.ppf(p)) - LAW.pdf(LAW.ppf(p + prob)), 1e-12, 1 - prob - 1e-12)
-    assert list(post.interval("rate", prob)) == pytest.approx(LAW.ppf([below, below + prob]), abs=0.003 * LAW.std())
-    assert list(post.interval("rate", prob, "equal-tailed")) == pytest.approx(LAW.interval(prob), abs=0.003 * LAW.std())
+    below = optimize.brentq(
+        lambda p: LAW.pdf(LAW.ppf(p)) - LAW.pdf(LAW.ppf(p + prob)), 1e-12, 1 - prob - 1e-12
+    )
+    assert list(post.interval("rate", prob)) == pytest.approx(
+        LAW.ppf([below, below + prob]), abs=0.003 * LAW.std()
+    )
+    assert list(post.interval("rate", prob, "equal-tailed")) == pytest.approx(
+        LAW.interval(prob), abs=0.003 * LAW.std()
+    )
 
 
 def test_targets(gamma_4_107):
@@ -68,8 +78,13 @@ def test_targets(gamma_4_107):
 def test_prediction(gamma_4_107):
     """The first of r exponential failures is Lomax(4, 107 / r) a posteriori."""
     post = bc.fit(*gamma_4_107, method="quadrature")
-    for target, law in ((bc.Future(1, of=5), stats.lomax(4, 0, 107 / 5)), (bc.Remaining(1), stats.lomax(4, 10, 10.7))):
-        assert list(post.interval(target, kind="equal-tailed")) == pytest.approx(law.interval(0.95), rel=1e-6)
+    for target, law in (
+        (bc.Future(1, of=5), stats.lomax(4, 0, 107 / 5)),
+        (bc.Remaining(1), stats.lomax(4, 10, 10.7)),
+    ):
+        assert list(post.interval(target, kind="equal-tailed")) == pytest.approx(
+            law.interval(0.95), rel=1e-6
+        )
         assert list(post.interval(target)) == pytest.approx(law.ppf([0, 0.95]), abs=1e-3)
         assert post.estimate(target).value == pytest.approx(law.mean(), rel=1e-5)
         linex = -np.log(law.expect(lambda y: np.exp(-0.2 * y))) / 0.2
@@ -79,9 +94,16 @@ def test_prediction(gamma_4_107):
 
 
 def test_the_middle_of_a_large_future_sample(gamma_4_107):
-    bounds = bc.fit(*gamma_4_107, method="quadrature").interval(bc.Future(500, of=1000), kind="equal-tailed")
+    bounds = bc.fit(*gamma_4_107, method="quadrature").interval(
+        bc.Future(500, of=1000), kind="equal-tailed"
+    )
     for y, level in zip(bounds, (0.025, 0.975), strict=True):
-        exact = integrate.quad(lambda r, y=y: LAW.pdf(r) * stats.beta.cdf(-np.expm1(-r * y), 500, 501), 0, 0.5, points=[0.7 / y])
+        exact = integrate.quad(
+            lambda r, y=y: LAW.pdf(r) * stats.beta.cdf(-np.expm1(-r * y), 500, 501),
+            0,
+            0.5,
+            points=[0.7 / y],
+        )
         assert exact[0] == pytest.approx(level, abs=1e-6)
 
 
@@ -93,13 +115,20 @@ def test_tierney_kadane_is_a_ratio_of_stirling_formulas(gamma_4_107):
     assert result.estimate("rate").value == pytest.approx(stirling(4) / stirling(3) / 107)
     assert result.estimate("rate", bc.Linex(30)).value == pytest.approx(4 / 30 * np.log1p(30 / 107))
     assert result.estimate("rate", bc.Linex(1e-9)).value == pytest.approx(4 / 107, rel=1e-4)
-    assert result.interval("rate").status == result.estimate("rate", bc.AbsoluteError()).status == "undefined"
+    assert (
+        result.interval("rate").status
+        == result.estimate("rate", bc.AbsoluteError()).status
+        == "undefined"
+    )
 
 
 def test_lindley_bounds_approach_the_exact_ones():
     data = bc.TypeII(400, 300).simulate("weibull", {"shape": 2, "scale": 5}, seed=1)
     target = bc.Future(3, of=10)
-    rough, exact = (bc.fit(data, "weibull", method=m).interval(target, kind="equal-tailed") for m in ("lindley", "quadrature"))
+    rough, exact = (
+        bc.fit(data, "weibull", method=m).interval(target, kind="equal-tailed")
+        for m in ("lindley", "quadrature")
+    )
     assert rough.status == "ok"
     assert list(rough) == pytest.approx(list(exact), rel=1e-4)  # the plug-in bounds are 1% off
     absurd = CASES["ikum-general-progressive"].fit("lindley")
@@ -108,7 +137,9 @@ def test_lindley_bounds_approach_the_exact_ones():
 
 
 def test_lindley_needs_its_mle_inside_the_prior(gamma_4_107):
-    result = bc.fit(gamma_4_107[0], "exponential", {"rate": priors.Uniform(0.1, 1)}, method="lindley")
+    result = bc.fit(
+        gamma_4_107[0], "exponential", {"rate": priors.Uniform(0.1, 1)}, method="lindley"
+    )
     assert "outside the prior" in result.estimate("rate").reason
 
 
@@ -132,7 +163,12 @@ def test_lindley_needs_its_mle_inside_the_prior(gamma_4_107):
 )
 def test_every_prior(gamma_4_107, prior, density, ends):
     def integral(power):
-        return integrate.quad(lambda r: r ** (3 + power) * np.exp(-106 * r) * density(r), *ends, epsabs=0, epsrel=1e-11)[0]
+        return integrate.quad(
+            lambda r: r ** (3 + power) * np.exp(-106 * r) * density(r),
+            *ends,
+            epsabs=0,
+            epsrel=1e-11,
+        )[0]
 
     post = bc.fit(gamma_4_107[0], "exponential", {"rate": prior}, method="quadrature")
     assert post.estimate("rate").value == pytest.approx(integral(1) / integral(0), rel=1e-7)
@@ -154,10 +190,17 @@ def test_the_lognormal_posterior_is_students():
 
 def test_a_two_parameter_marginal_likelihood():
     data = CASES["fluid-power-complete"].data
-    post = bc.fit(data, "power-function", {"alpha": priors.Gamma(2, 2), "sigma": priors.Uniform(10, 200)}, method="quadrature")
+    post = bc.fit(
+        data,
+        "power-function",
+        {"alpha": priors.Gamma(2, 2), "sigma": priors.Uniform(10, 200)},
+        method="quadrature",
+    )
     logs = np.log(data.lower).sum()
     exact = integrate.quad(lambda s: (2 + 19 * np.log(s) - logs) ** -21, 72.89, 200, epsabs=0)[0]
-    assert post.log_marginal_likelihood.value == pytest.approx(np.log(4 * exact / 190) + special.gammaln(21) - logs, abs=1e-6)
+    assert post.log_marginal_likelihood.value == pytest.approx(
+        np.log(4 * exact / 190) + special.gammaln(21) - logs, abs=1e-6
+    )
 
 
 @given(

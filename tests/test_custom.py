@@ -16,12 +16,24 @@ from .reference import CASES
 
 TWINS = {
     "fluid-progressive-weibull": [
-        bc.custom_family("by cdf", ["shape", "scale"], cdf=lambda x, k, s: 1 - pt.exp(-((x / s) ** k))),
-        bc.custom_family("swapped", ["scale", "shape"], cdf=lambda x, s, k: -pt.expm1(-((x / s) ** k))),
-        bc.custom_family("by pymc", ["shape", "scale"], logcdf=lambda x, k, s: pm.logcdf(pm.Weibull.dist(k, s), x)),
+        bc.custom_family(
+            "by cdf", ["shape", "scale"], cdf=lambda x, k, s: 1 - pt.exp(-((x / s) ** k))
+        ),
+        bc.custom_family(
+            "swapped", ["scale", "shape"], cdf=lambda x, s, k: -pt.expm1(-((x / s) ** k))
+        ),
+        bc.custom_family(
+            "by pymc",
+            ["shape", "scale"],
+            logcdf=lambda x, k, s: pm.logcdf(pm.Weibull.dist(k, s), x),
+        ),
     ],
-    "fluid-progressive-gamma": [bc.custom_family("g", ["shape", "rate"], cdf=lambda x, k, r: pt.gammainc(k, r * x))],
-    "fluid-progressive-loglogistic": [bc.custom_family("l", ["shape", "scale"], cdf=lambda x, k, s: 1 / (1 + (x / s) ** -k))],
+    "fluid-progressive-gamma": [
+        bc.custom_family("g", ["shape", "rate"], cdf=lambda x, k, r: pt.gammainc(k, r * x))
+    ],
+    "fluid-progressive-loglogistic": [
+        bc.custom_family("l", ["shape", "scale"], cdf=lambda x, k, s: 1 / (1 + (x / s) ** -k))
+    ],
     "fluid-progressive-lognormal": [
         bc.custom_family(
             "n",
@@ -29,17 +41,29 @@ TWINS = {
             cdf=lambda x, s, m: 0.5 * pt.erfc((m - pt.log(x)) / s / 2**0.5),
         )
     ],
-    "capacity-scheme-3": [bc.custom_family("t", ["alpha"], cdf=lambda x, a: (x * (2 - x)) ** a, support=(0, 1))],
-    "fluid-power-doubly": [bc.custom_family("p", ["alpha", "sigma"], cdf=lambda x, a, s: (x / s) ** a, support=(0, "sigma"))],
+    "capacity-scheme-3": [
+        bc.custom_family("t", ["alpha"], cdf=lambda x, a: (x * (2 - x)) ** a, support=(0, 1))
+    ],
+    "fluid-power-doubly": [
+        bc.custom_family(
+            "p", ["alpha", "sigma"], cdf=lambda x, a, s: (x / s) ** a, support=(0, "sigma")
+        )
+    ],
 }
 
 
 @pytest.mark.parametrize(
     ("case", "family"),
-    [pytest.param(CASES[name], family, id=f"{name} {family.name}") for name in TWINS for family in TWINS[name]],
+    [
+        pytest.param(CASES[name], family, id=f"{name} {family.name}")
+        for name in TWINS
+        for family in TWINS[name]
+    ],
 )
 def test_a_custom_twin_gives_the_reference_answers(case, family):
-    lindley, exact = (bc.fit(case.data, family, case.priors, method=m) for m in ("lindley", "quadrature"))
+    lindley, exact = (
+        bc.fit(case.data, family, case.priors, method=m) for m in ("lindley", "quadrature")
+    )
     for target, loss, value, expansion, spread in case.estimates():
         if expansion is not None:
             assert lindley.estimate(target, loss).value == pytest.approx(expansion, rel=1e-5)
@@ -55,7 +79,9 @@ def test_three_parameters_end_to_end(tmp_path):
     priors = {"shape": Gamma(3, 2), "scale": LogNormal(2, 1), "power": Gamma(2, 1)}
     plan = bc.Progressive("(0, 1)*40")
     data = plan.simulate(family, truth, seed=1)
-    assert family.quantile(0.3, **truth) == pytest.approx(stats.exponweib(2, 1.5, scale=10).ppf(0.3))
+    assert family.quantile(0.3, **truth) == pytest.approx(
+        stats.exponweib(2, 1.5, scale=10).ppf(0.3)
+    )
     table = bc.compare_methods(
         data,
         family,
@@ -70,27 +96,46 @@ def test_three_parameters_end_to_end(tmp_path):
     bc.fit(data, family, priors, seed=1).save(tmp_path / "fit.nc")
     drawn, exact = (
         post.interval(bc.Future(2, of=5), kind="equal-tailed")
-        for post in (bc.load(tmp_path / "fit.nc"), bc.fit(data, family, priors, method="quadrature"))
+        for post in (
+            bc.load(tmp_path / "fit.nc"),
+            bc.fit(data, family, priors, method="quadrature"),
+        )
     )
     assert list(drawn) == pytest.approx(list(exact), abs=4 * drawn.error)
-    study = bc.Study(family, truth, plan, priors=priors, methods=["nuts", "quadrature"], replicates=3, seed=1)
+    study = bc.Study(
+        family, truth, plan, priors=priors, methods=["nuts", "quadrature"], replicates=3, seed=1
+    )
     assert (study.run().estimates.query("method == 'nuts'")["distance_sd"] < 0.1).all()
 
 
 def test_four_parameters_by_nuts():
-    family = bc.custom_family("two risks", ["k", "s", "j", "t"], logsf=lambda x, k, s, j, t: -((x / s) ** k) - (x / t) ** j)
+    family = bc.custom_family(
+        "two risks",
+        ["k", "s", "j", "t"],
+        logsf=lambda x, k, s, j, t: -((x / s) ** k) - (x / t) ** j,
+    )
     truth = {"k": 0.6, "s": 40, "j": 4, "t": 10}
     priors = {name: LogNormal(math.log(value), 0.3) for name, value in truth.items()}
     data = bc.Complete(60).simulate(family, truth, seed=1)
-    drawn, weighted = (bc.fit(data, family, priors, method=m, seed=1).summary() for m in ("nuts", "importance"))
+    drawn, weighted = (
+        bc.fit(data, family, priors, method=m, seed=1).summary() for m in ("nuts", "importance")
+    )
     assert (drawn["status"] == "ok").all()
-    assert (abs(drawn["mean"] - weighted["mean"]) < 4 * np.hypot(drawn["mean_error"], weighted["mean_error"])).all()
+    assert (
+        abs(drawn["mean"] - weighted["mean"])
+        < 4 * np.hypot(drawn["mean_error"], weighted["mean_error"])
+    ).all()
     with pytest.raises(bc.InputError, match="up to 3"):
         bc.fit(data, family, priors, method="quadrature")
 
 
 def test_a_parameter_at_the_start_of_the_support():
-    pareto = bc.custom_family("pareto", ["a", "low"], logsf=lambda x, a, low: a * pt.log(low / x), support=("low", math.inf))
+    pareto = bc.custom_family(
+        "pareto",
+        ["a", "low"],
+        logsf=lambda x, a, low: a * pt.log(low / x),
+        support=("low", math.inf),
+    )
     times = np.array([2.1, 2.5, 3.0, 4.4, 7.9, 12.0])
     assert bc.mle(bc.LifeData(times), pareto).estimate("low").value == 2.1
     # Integrating low out leaves a gamma posterior of shape n - 1.
@@ -108,7 +153,10 @@ def test_a_parameter_at_the_start_of_the_support():
         ({"cdf": lambda x, a: 0.5 * (1 - pt.exp(-a * x))}, "only rises to 0.5"),
         ({"cdf": lambda x, a: pt.sigmoid(a * x)}, "starts at 0.5"),
         ({"cdf": lambda x, a: pt.sqrt(a - x)}, "NaN"),
-        ({"cdf": lambda x, a: pt.switch(x < 1, 0.5, 1) * (1 - pt.exp(-a * x))}, "jumps near x=1|jumps near x=0.99"),
+        (
+            {"cdf": lambda x, a: pt.switch(x < 1, 0.5, 1) * (1 - pt.exp(-a * x))},
+            "jumps near x=1|jumps near x=0.99",
+        ),
         ({"cdf": lambda x, a: 1 - pt.exp(-x)}, "does not depend on a"),
         ({"cdf": lambda x, a: 1 - math.exp(-a * x)}, "pt.exp"),
         ({"cdf": lambda x: x}, r"cdf\(x, a\)"),

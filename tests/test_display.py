@@ -39,11 +39,15 @@ def test_the_summary_holds_a_median_and_an_interval_even_with_no_mean(weibull_po
     scale = table.loc["scale"]
     assert scale["lower"] < scale["median"] < scale["upper"]
     assert (scale["status"], scale["reason"][:5]) == ("unreliable", "mean:")
-    assert f"<td>{rounded(scale['median'], scale['median_error'])}</td>" in weibull_post._repr_html_()
+    assert (
+        f"<td>{rounded(scale['median'], scale['median_error'])}</td>" in weibull_post._repr_html_()
+    )
     assert table["median"].dtype == float
 
 
-@pytest.mark.parametrize("name", ["trace", "rank", "pair", "posterior", "reliability", "hazard", "predictions"])
+@pytest.mark.parametrize(
+    "name", ["trace", "rank", "pair", "posterior", "reliability", "hazard", "predictions"]
+)
 def test_plots_have_labelled_axes(weibull_post, name):
     figure = getattr(bc.plots, name)(weibull_post)
     figure.canvas.draw()
@@ -61,7 +65,9 @@ def test_the_posterior_plot_marks_the_interval_and_the_estimates(weibull_post):
 
 def test_the_reliability_curve_is_the_posterior_median(weibull_post):
     t, curve = bc.plots.reliability(weibull_post).axes[0].lines[0].get_data()
-    assert curve[99] == pytest.approx(weibull_post.estimate(bc.Reliability(t[99]), "AbsoluteError").value, abs=0.01)
+    assert curve[99] == pytest.approx(
+        weibull_post.estimate(bc.Reliability(t[99]), "AbsoluteError").value, abs=0.01
+    )
 
 
 def test_the_methods_plot_shows_the_gaps():
@@ -89,7 +95,12 @@ def test_the_report_is_whole_and_warns_first(tmp_path):
     page = Page(tmp_path / "r.html")
     order = "fights the data.*Model.*11 failures.*Gamma.*seed 7.*Estimates.*HPD.*Predictions.*Checks.*failed at 1.31.*nutpie"
     assert re.search(order, page.text, re.DOTALL)
-    links = [value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")]
+    links = [
+        value
+        for _, attributes in page.tags
+        for key, value in attributes.items()
+        if key in ("src", "href")
+    ]
     assert len(links) == 6
     assert all(link.startswith("data:image/png") for link in links)
     assert not plt.get_fignums()
@@ -111,7 +122,12 @@ def test_names_stay_text_in_html(tmp_path):
     ("data", "family", "priors", "method"),
     [
         (bc.LifeData([100], [0], [10]), "exponential", {"rate": "Gamma(2, 100)"}, "quadrature"),
-        (bc.LifeData.from_intervals([0, 0.2, 0.5], [0.2, 0.5, 1], [3, 5, 2]), "topp-leone", None, "importance"),
+        (
+            bc.LifeData.from_intervals([0, 0.2, 0.5], [0.2, 0.5, 1], [3, 5, 2]),
+            "topp-leone",
+            None,
+            "importance",
+        ),
         (bc.LifeData([3, 7, 9], [1, 1, 0]), "weibull", None, "nuts"),
         (bc.LifeData([3, 7, 9, 20]), "gamma", None, "lindley"),
     ],

@@ -31,7 +31,14 @@ def test_each_operation_and_its_derivative(name):
 
 @pytest.mark.parametrize(
     "text",
-    ['[1,[["system",0]],[0]]', '[1,[["exp",0]],[0]]', '[1,[["input",1]],[0]]', '[1,[["const","1; x"]],[0]]', "[1,[],[0]]", "7"],
+    [
+        '[1,[["system",0]],[0]]',
+        '[1,[["exp",0]],[0]]',
+        '[1,[["input",1]],[0]]',
+        '[1,[["const","1; x"]],[0]]',
+        "[1,[],[0]]",
+        "7",
+    ],
 )
 def test_a_malformed_tape_is_refused(text):
     with pytest.raises(ValueError):
@@ -55,7 +62,15 @@ def test_the_cache_is_used(cache, monkeypatch):
     assert slope() == 3
 
 
-@pytest.mark.parametrize("damage", [lambda b: b[:50], lambda b: b"", lambda b: b.replace(b'"3.0"', b'"4.0"'), lambda b: b"\xff" + b])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: b[:50],
+        lambda b: b"",
+        lambda b: b.replace(b'"3.0"', b'"4.0"'),
+        lambda b: b"\xff" + b,
+    ],
+)
 def test_a_damaged_cache_is_rebuilt(cache, damage):
     slope()
     (entry,) = cache.iterdir()
@@ -87,7 +102,10 @@ def test_a_changed_formula_is_not_confused_with_the_old_one():
 
 def test_processes_share_a_cache(cache):
     script = "import bayescens as bc; print(bc.mle(bc.LifeData([1, 2, 5]), 'gamma').loglik)"
-    running = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, env=os.environ) for _ in range(3)]
+    running = [
+        subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, env=os.environ)
+        for _ in range(3)
+    ]
     printed = {float(process.communicate()[0]) for process in running}
     assert printed == {bc.mle(bc.LifeData([1, 2, 5]), "gamma").loglik}
     assert {path.suffix for path in cache.iterdir()} == {".tape"}

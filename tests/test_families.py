@@ -43,7 +43,11 @@ def test_functions_match_mpmath_into_both_tails(family, numbers):
     params = values(family, numbers)
     theta = [mp.mpf(v) for v in params.values()]
     for x in times(family, params, (0.7, 3, 12, 40, 150, 600)):
-        for function, ends in ((family.logpdf, (x, x)), (family.logcdf, (0, x)), (family.logsf, (x, np.inf))):
+        for function, ends in (
+            (family.logpdf, (x, x)),
+            (family.logcdf, (0, x)),
+            (family.logsf, (x, np.inf)),
+        ):
             exact = float(exact_term(family, *ends, *theta))
             assert function(x, **params) == pytest.approx(exact, rel=1e-9, abs=0), (function, x)
 
@@ -58,11 +62,18 @@ def test_quantiles_match_mpmath(family, numbers):
         assert float((1 - cdf) / (1 - mp.mpf(p))) == pytest.approx(1, rel=1e-9)
     far = times(family, params, (150,))[-1]
     if family._ends(list(params.values()))[1] == np.inf:
-        assert float(mp.log(1 - CDFS[family.name](mp.mpf(far), *params.values()))) == pytest.approx(-150)
+        assert float(mp.log(1 - CDFS[family.name](mp.mpf(far), *params.values()))) == pytest.approx(
+            -150
+        )
 
 
 def _rows(x):
-    return [(t, t) for t in x] + [(0, t) for t in x] + [(t, np.inf) for t in x] + list(itertools.pairwise(x))
+    return (
+        [(t, t) for t in x]
+        + [(0, t) for t in x]
+        + [(t, np.inf) for t in x]
+        + list(itertools.pairwise(x))
+    )
 
 
 @mp.workdps(250)
@@ -92,7 +103,9 @@ def test_third_derivatives_match_mpmath(family):
     params = values(family)
     a, b, c, d = times(family, params, (1, 2.5))
     rows = [(b, b), (0, a), (d, np.inf), (b, c)]
-    problem = Problem(family, None, Samples.of(bc.LifeData.from_intervals(*zip(*rows, strict=True))))
+    problem = Problem(
+        family, None, Samples.of(bc.LifeData.from_intervals(*zip(*rows, strict=True)))
+    )
     third = problem.likelihood_derivatives(np.array([list(params.values())]), 3)[3][0]
     for index in itertools.combinations_with_replacement(range(len(params)), 3):
         exact = mp.diff(
@@ -110,14 +123,24 @@ def test_mean_life_and_its_standard_error(family):
     best = {name: fitted.estimate(name).value for name in family.params}
 
     def mean(params):
-        return integrate.quad(lambda z: family.quantile(stats.norm.cdf(z), **params) * stats.norm.pdf(z), -8, 8)[0]
+        return integrate.quad(
+            lambda z: family.quantile(stats.norm.cdf(z), **params) * stats.norm.pdf(z), -8, 8
+        )[0]
 
-    for target, exact in ((bc.MeanLife(), mean), (bc.Quantile(0.9), lambda p: family.quantile(0.9, **p))):
+    for target, exact in (
+        (bc.MeanLife(), mean),
+        (bc.Quantile(0.9), lambda p: family.quantile(0.9, **p)),
+    ):
         slopes = np.array(
-            [(exact(best | {k: v * 1.0001}) - exact(best | {k: v * 0.9999})) / (0.0002 * v) for k, v in best.items()]
+            [
+                (exact(best | {k: v * 1.0001}) - exact(best | {k: v * 0.9999})) / (0.0002 * v)
+                for k, v in best.items()
+            ]
         )
         assert fitted.estimate(target).value == pytest.approx(exact(best), rel=1e-5)
-        assert fitted.estimate(target).error == pytest.approx(np.sqrt(slopes @ fitted.covariance @ slopes), rel=1e-3)
+        assert fitted.estimate(target).error == pytest.approx(
+            np.sqrt(slopes @ fitted.covariance @ slopes), rel=1e-3
+        )
 
 
 @given(numbers=st.tuples(*[st.floats(0.3, 8)] * 3), p=st.floats(1e-9, 0.97))
@@ -136,4 +159,6 @@ def test_the_ends_of_the_support(family):
 
 
 def test_travels_to_another_process(family):
-    assert pickle.loads(pickle.dumps(family)).cdf(0.4, **values(family)) == family.cdf(0.4, **values(family))
+    assert pickle.loads(pickle.dumps(family)).cdf(0.4, **values(family)) == family.cdf(
+        0.4, **values(family)
+    )

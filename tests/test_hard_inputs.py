@@ -60,7 +60,15 @@ def test_weibull_with_no_finite_maximum(name):
 @pytest.mark.parametrize("name", NO_MAXIMUM)
 @pytest.mark.parametrize(
     "family",
-    ["lognormal", "gamma", "loglogistic", "inverse-weibull", "inverted-kumaraswamy", "power-function", EXPONENTIATED_WEIBULL],
+    [
+        "lognormal",
+        "gamma",
+        "loglogistic",
+        "inverse-weibull",
+        "inverted-kumaraswamy",
+        "power-function",
+        EXPONENTIATED_WEIBULL,
+    ],
     ids=lambda family: getattr(family, "name", family),
 )
 def test_the_same_in_other_families(name, family):
@@ -85,7 +93,9 @@ def test_an_interior_mle_does_not_make_a_posterior_proper():
 def test_inspection_data_with_no_exact_failure():
     def inspected(scale):
         failed, alive = np.array([1, 3, 6, 9]) * scale, np.array([9, 7, 4, 1]) * scale
-        return bc.LifeData.from_intervals([0] * 4 + [1, 2, 3, 4], [1, 2, 3, 4] + [None] * 4, np.r_[failed, alive])
+        return bc.LifeData.from_intervals(
+            [0] * 4 + [1, 2, 3, 4], [1, 2, 3, 4] + [None] * 4, np.r_[failed, alive]
+        )
 
     with pytest.raises(bc.ImproperPosteriorError, match="sigma"):
         bc.fit(inspected(1), "lognormal")
@@ -94,7 +104,10 @@ def test_inspection_data_with_no_exact_failure():
     assert "strictly it is improper" in post.diagnostics.notes[0]
 
 
-@pytest.mark.parametrize(("family", "name", "mean"), [("exponential", "rate", 1 / 0.3), ("topp-leone", "alpha", -1 / np.log(0.51))])
+@pytest.mark.parametrize(
+    ("family", "name", "mean"),
+    [("exponential", "rate", 1 / 0.3), ("topp-leone", "alpha", -1 / np.log(0.51))],
+)
 def test_a_single_failure(family, name, mean):
     for method in ("nuts", "quadrature"):
         post = bc.fit(bc.LifeData([0.3]), family, method=method, seed=1)
@@ -111,12 +124,16 @@ def test_heavy_censoring():
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
-@pytest.mark.parametrize("family", ["weibull", "loglogistic", "gamma", "lognormal", "power-function", "inverse-weibull"])
+@pytest.mark.parametrize(
+    "family", ["weibull", "loglogistic", "gamma", "lognormal", "power-function", "inverse-weibull"]
+)
 def test_the_unit_of_time_only_rescales(family, unit):
     times = np.array(CASES["fluid-power-doubly"].raw["times"])
     plain, scaled = (bc.DoublyTypeII(19, 4, 14).observe(times * k) for k in (1, unit))
     target = bc.Quantile(0.3)
-    assert bc.mle(scaled, family).estimate(target).value == pytest.approx(unit * bc.mle(plain, family).estimate(target).value)
+    assert bc.mle(scaled, family).estimate(target).value == pytest.approx(
+        unit * bc.mle(plain, family).estimate(target).value
+    )
     exact = bc.fit(plain, family, method="quadrature").estimate(target, bc.AbsoluteError())
     for method in ("quadrature", "nuts"):
         found = bc.fit(scaled, family, method=method, seed=1).estimate(target, bc.AbsoluteError())
@@ -156,7 +173,10 @@ FLUID = bc.LifeData(bc.datasets.insulating_fluid())
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bc.fit(bc.LifeData([0.5, 1.2]), "topp-leone"), r"row 2 has the time 1.2.*\(0, 1\)"),
+        (
+            lambda: bc.fit(bc.LifeData([0.5, 1.2]), "topp-leone"),
+            r"row 2 has the time 1.2.*\(0, 1\)",
+        ),
         (lambda: bc.mle(bc.LifeData([0.5, 9, 1], count=[1, 0, 1]), "topp-leone"), "row 3"),
         (lambda: bc.fit(FLUID, "weibul"), "did you mean 'weibull'.*lognormal"),
         (lambda: bc.fit(FLUID, "weibull", {"alpha": priors.Flat()}), "shape, scale"),
@@ -166,12 +186,21 @@ FLUID = bc.LifeData(bc.datasets.insulating_fluid())
         (lambda: bc.fit(FLUID, "weibull", draws=0), "draws"),
         (lambda: bc.fit(FLUID, "weibull", seed=-1), "seed"),
         (lambda: bc.fit([1, 2], "weibull"), "LifeData"),
-        (lambda: bc.fit(FLUID, "power-function", {"sigma": priors.Uniform(0, 50)}), "no posterior mass"),
+        (
+            lambda: bc.fit(FLUID, "power-function", {"sigma": priors.Uniform(0, 50)}),
+            "no posterior mass",
+        ),
         (lambda: bc.mle(FLUID, "weibull").estimate("alpha"), "shape, scale"),
         (lambda: bc.mle(FLUID, "weibull").interval("shape", 95), "0.95 for 95%"),
         (lambda: bc.mle(FLUID, "weibull").estimate(bc.Remaining(1)), "no unit was withdrawn"),
-        (lambda: CASES["capacity-scheme-2"].fit("quadrature").estimate(bc.Remaining(13)), "at most 12"),
-        (lambda: CASES["capacity-scheme-2"].fit("quadrature").estimate(bc.Remaining(1, 0.5)), "0.029"),
+        (
+            lambda: CASES["capacity-scheme-2"].fit("quadrature").estimate(bc.Remaining(13)),
+            "at most 12",
+        ),
+        (
+            lambda: CASES["capacity-scheme-2"].fit("quadrature").estimate(bc.Remaining(1, 0.5)),
+            "0.029",
+        ),
         (lambda: bc.Future(3, of=2), "from 1 to 2"),
         (lambda: bc.Linex(float("nan")), "number"),
         (lambda: bc.Loss._coerce("Linex(__import__('os'))"), r"write it as Linex\(c\)"),

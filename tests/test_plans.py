@@ -56,7 +56,13 @@ def play(plan, rng):
 def features(data):
     failed, right = data.lower == data.upper, np.isinf(data.upper)
     times = np.r_[data.lower[failed], 0.0]
-    return [data.failures, times[0], times.max(), times.sum(), data.lower[right] @ data.count[right]]
+    return [
+        data.failures,
+        times[0],
+        times.max(),
+        times.sum(),
+        data.lower[right] @ data.count[right],
+    ]
 
 
 @pytest.mark.parametrize("plan", PLANS, ids=str)
@@ -70,7 +76,9 @@ def test_observe_and_simulate_agree_with_a_test_played_unit_by_unit(plan):
         assert np.repeat(data.lower[right], data.count[right]).tolist() == withdrawn
         assert data.n == plan.n
         played.append(features(data))
-    simulated = [features(plan.simulate("weibull", {"shape": 1.5, "scale": 1}, rng)) for _ in played]
+    simulated = [
+        features(plan.simulate("weibull", {"shape": 1.5, "scale": 1}, rng)) for _ in played
+    ]
     for a, b in zip(np.transpose(played), np.transpose(simulated), strict=True):
         assert stats.ks_2samp(a, b, method="asymp").pvalue > 1e-4  # 60 comparisons in all
 
@@ -100,7 +108,11 @@ def test_shorthand_round_trips(removals):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("0*4, 15", [0, 0, 0, 0, 15]), ("(2,0)*2, 0*2", [2, 0, 2, 0, 0, 0]), ("((1*2,3)*2)", [1, 1, 3] * 2)],
+    [
+        ("0*4, 15", [0, 0, 0, 0, 15]),
+        ("(2,0)*2, 0*2", [2, 0, 2, 0, 0, 0]),
+        ("((1*2,3)*2)", [1, 1, 3] * 2),
+    ],
 )
 def test_shorthand(text, expected):
     assert list(bc.Progressive(text).removals) == expected
@@ -145,7 +157,9 @@ def test_refusals(make, message):
 
 def test_no_censoring_is_a_complete_sample():
     times = [1.0, 2.0, 4.0]
-    assert bc.LifeData(times, [1, 1, 1]) == bc.Progressive("0*3").observe(times) == bc.LifeData(times)
+    assert (
+        bc.LifeData(times, [1, 1, 1]) == bc.Progressive("0*3").observe(times) == bc.LifeData(times)
+    )
 
 
 def test_a_huge_plan_allocates_nothing():
@@ -154,8 +168,14 @@ def test_a_huge_plan_allocates_nothing():
 
 def test_other_containers():
     expected = bc.LifeData([1, 2, 3], [1, 0, 1])
-    frame = pd.DataFrame({"t": [1, 2, 3], "words": ["F", "s", "Failed"], "flag": [True, False, True]})
-    assert bc.LifeData(frame["t"], frame["words"]) == bc.LifeData(frame["t"], frame["flag"]) == expected
+    frame = pd.DataFrame(
+        {"t": [1, 2, 3], "words": ["F", "s", "Failed"], "flag": [True, False, True]}
+    )
+    assert (
+        bc.LifeData(frame["t"], frame["words"])
+        == bc.LifeData(frame["t"], frame["flag"])
+        == expected
+    )
     censored = stats.CensoredData([1], left=[2], right=[3], interval=[[4, 5]])
     assert bc.LifeData(censored) == bc.LifeData.from_intervals([1, 0, 3, 4], [1, 2, None, 5])
 

@@ -35,10 +35,20 @@ def workbook(**sheets):
     return out.getvalue()
 
 
-SHEET = [["Pump test"], [], ["Time (h)", "Failed", "Qty"], [12.5, True, 1], [30.25, False, 4], ["1200.5", True, 2]]
+SHEET = [
+    ["Pump test"],
+    [],
+    ["Time (h)", "Failed", "Qty"],
+    [12.5, True, 1],
+    [30.25, False, 4],
+    ["1200.5", True, 2],
+]
 FORMS = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+    },
     "cp1252": CLEAN.replace("time", "Time (µs)").encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -55,7 +65,7 @@ FORMS = {
     "titles": "Life test 2024, lot 7\nOperator: AB\n\n" + CLEAN,
     "remarks": "# exported\n" + CLEAN + "# end\n",
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
-    "extra columns": "id,note,time,event,count,\nA1,,12.5,1,1,\nA2,\"bent,\nrusty\",30.25,0,4,\nA3,,1200.5,1,2,\n",
+    "extra columns": 'id,note,time,event,count,\nA1,,12.5,1,1,\nA2,"bent,\nrusty",30.25,0,4,\nA3,,1200.5,1,2,\n',
     "plus": "time,count\n12.5,1\n30.25+,4\n1200.5,2\n",
     "intervals": "Lower,Upper,N\n12.5,12.5,1\n30.25,,4\n1200.5,1200.5,2\n",
     "F/S": statuses("state", "F", "s"),
@@ -191,9 +201,17 @@ def test_size_limits(tmp_path, monkeypatch):
         bc.read(tmp_path / "bomb.xlsx")
 
 
-@given(st.lists(st.tuples(st.floats(1e-12, 1e12), st.sampled_from("frli"), st.integers(1, 10**6)), min_size=1, max_size=9))
+@given(
+    st.lists(
+        st.tuples(st.floats(1e-12, 1e12), st.sampled_from("frli"), st.integers(1, 10**6)),
+        min_size=1,
+        max_size=9,
+    )
+)
 def test_written_data_read_back_exactly(rows):
-    ends = [{"f": (t, t), "r": (t, np.inf), "l": (0, t), "i": (t, 2 * t)}[kind] for t, kind, _ in rows]
+    ends = [
+        {"f": (t, t), "r": (t, np.inf), "l": (0, t), "i": (t, 2 * t)}[kind] for t, kind, _ in rows
+    ]
     data = bc.LifeData.from_intervals(*zip(*ends, strict=True), [row[2] for row in rows])
     assert read(data_csv(data)) == data
 

@@ -24,7 +24,9 @@ def test_mle(case):
     assert fitted.loglik == pytest.approx(expected["loglik"], rel=1e-6)
     for name, value in expected["value"].items():
         assert fitted.estimate(name).value == pytest.approx(value, rel=1e-6)
-        assert fitted.estimate(name).error == pytest.approx(expected["standard_error"][name], rel=1e-6)
+        assert fitted.estimate(name).error == pytest.approx(
+            expected["standard_error"][name], rel=1e-6
+        )
 
 
 @every_case
@@ -65,7 +67,10 @@ def test_exact_methods(case, method):
             assert close(found.lower, found.lower_error, entry[key][0], entry["spread"], 0.02)
             assert close(found.upper, found.upper_error, entry[key][1], entry["spread"], 0.02)
     for target, (lower, middle, upper) in case.predictions():
-        found, median = post.interval(target, kind="equal-tailed"), post.estimate(target, bc.AbsoluteError())
+        found, median = (
+            post.interval(target, kind="equal-tailed"),
+            post.estimate(target, bc.AbsoluteError()),
+        )
         assert found.status == median.status == "ok"
         assert close(found.lower, found.lower_error, lower, lower, 1e-5)
         assert close(found.upper, found.upper_error, upper, upper, 1e-5)
@@ -95,7 +100,11 @@ def test_metropolis(name):
 def test_table_12_of_usta(scheme, printed):
     case = CASES[f"capacity-scheme-{scheme}"]
     fitted, lindley = bc.mle(case.data, case.family), case.fit("lindley")
-    losses = [bc.SquaredError(), bc.Precautionary(), *(kind(c) for kind in (bc.GeneralEntropy, bc.Linex) for c in (-0.75, 0.75))]
+    losses = [
+        bc.SquaredError(),
+        bc.Precautionary(),
+        *(kind(c) for kind in (bc.GeneralEntropy, bc.Linex) for c in (-0.75, 0.75)),
+    ]
     found = [fitted.estimate("alpha").value, *fitted.interval("alpha")]
     found += [lindley.estimate("alpha", loss).value for loss in losses]
     assert found == pytest.approx(printed, abs=0.0002)

@@ -36,7 +36,9 @@ def test_new_data_and_hyperparameters_compile_nothing(monkeypatch):
     CASE.fit(seed=1).summary()
     monkeypatch.setattr(native.Writer, "compile", lambda self: pytest.fail("compiled again"))
     data = bc.TypeII(40, 9).simulate(CASE.family, {"alpha": 2, "beta": 1}, seed=1)
-    assert bc.fit(data, CASE.family, {"alpha": priors.Gamma(2, 1), "beta": priors.Exponential(1)}, seed=1).diagnostics.ok
+    assert bc.fit(
+        data, CASE.family, {"alpha": priors.Gamma(2, 1), "beta": priors.Exponential(1)}, seed=1
+    ).diagnostics.ok
 
 
 def test_a_fit_is_silent(capfd, caplog, recwarn):
@@ -54,7 +56,10 @@ def test_a_failed_check_warns_and_marks_every_result():
     assert post.estimate("alpha").status == post.interval(bc.Future(1, of=2)).status == "unreliable"
 
 
-@pytest.mark.parametrize(("stat", "word"), [("diverging", "diverged"), ("reached_max_treedepth", "depth"), ("shift", "R-hat")])
+@pytest.mark.parametrize(
+    ("stat", "word"),
+    [("diverging", "diverged"), ("reached_max_treedepth", "depth"), ("shift", "R-hat")],
+)
 def test_each_check_can_fail(stat, word):
     theta = np.random.default_rng(0).normal(size=(4, 1000, 1))
     assert check_chains(("a",), theta, {}).ok
@@ -74,12 +79,16 @@ def test_diagnostics_are_arvizs(weibull_post):
 def test_results_are_those_of_the_draws(weibull_post):
     shape = weibull_post.idata["posterior"]["shape"].values.ravel()
     assert weibull_post.estimate("shape").value == pytest.approx(shape.mean())
-    assert weibull_post.estimate("shape", bc.AbsoluteError()).value == pytest.approx(np.median(shape))
+    assert weibull_post.estimate("shape", bc.AbsoluteError()).value == pytest.approx(
+        np.median(shape)
+    )
     lower, upper = weibull_post.interval("shape", 0.9)
     assert np.mean((shape >= lower) & (shape <= upper)) == pytest.approx(0.9, abs=2e-4)
 
 
-@pytest.mark.parametrize("name", ["fluid-power-doubly", "ikum-general-progressive", "fluid-progressive-lognormal"])
+@pytest.mark.parametrize(
+    "name", ["fluid-power-doubly", "ikum-general-progressive", "fluid-progressive-lognormal"]
+)
 def test_nuts_samples_the_density_of_the_pymc_model(name):
     post = CASES[name].fit("quadrature")
     model, problem = post.model, post._problem
@@ -93,7 +102,10 @@ def test_nuts_samples_the_density_of_the_pymc_model(name):
 
     def theirs(z):
         (u,), (log_jacobian,) = chart(z[None])
-        return logp({value.name: x for value, x in zip(model.value_vars, u, strict=True)}) + log_jacobian
+        return (
+            logp({value.name: x for value, x in zip(model.value_vars, u, strict=True)})
+            + log_jacobian
+        )
 
     offsets = []
     for z in np.random.default_rng(1).normal(0, 2.5, (12, 2)):
@@ -117,7 +129,10 @@ def test_potential_takes_a_parameter_for_each_row():
 
 
 def test_reported_errors_are_honest():
-    cases = [CASES[name] for name in ("capacity-scheme-2", "fluid-progressive-weibull", "fluid-power-doubly")]
+    cases = [
+        CASES[name]
+        for name in ("capacity-scheme-2", "fluid-progressive-weibull", "fluid-power-doubly")
+    ]
     estimates, ends, _ = validation.honesty(cases, 25)
     # Figures from one fit move together, so there are only about 150 independent trials.
     assert 0.89 < estimates < 0.995

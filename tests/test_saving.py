@@ -20,23 +20,37 @@ def test_a_loaded_fit_answers_as_the_original(tmp_path, method):
     post.save(tmp_path / "fit.nc")
     loaded = bc.load(tmp_path / "fit.nc")
     loaded.save(tmp_path / "fit.nc")  # the file was left closed
-    assert (loaded.data, loaded.data.plan, loaded.priors) == (post.data, post.data.plan, post.priors)
+    assert (loaded.data, loaded.data.plan, loaded.priors) == (
+        post.data,
+        post.data.plan,
+        post.priors,
+    )
     assert (loaded.seed, loaded.diagnostics, loaded.method) == (post.seed, post.diagnostics, method)
-    pd.testing.assert_frame_equal(*(p.summary(TARGETS, bc.Linex(1)) for p in (loaded, post)), check_exact=True)
+    pd.testing.assert_frame_equal(
+        *(p.summary(TARGETS, bc.Linex(1)) for p in (loaded, post)), check_exact=True
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
 
 
 def test_arviz_opens_it_alone(tmp_path, weibull_post):
     weibull_post.save(tmp_path / "fit.nc")
     idata = _arviz().from_netcdf(tmp_path / "fit.nc")
-    assert float(idata["posterior"]["shape"].mean()) == pytest.approx(weibull_post.estimate("shape").value)
+    assert float(idata["posterior"]["shape"].mean()) == pytest.approx(
+        weibull_post.estimate("shape").value
+    )
     assert idata["log_likelihood"]["likelihood"].shape == (4, 3000, 19)
     assert not idata["sample_stats"]["diverging"].any()
 
 
 def test_a_custom_family_and_a_failed_check_are_kept(tmp_path):
     with pytest.warns(bc.DiagnosticWarning):
-        post = bc.fit(CASES["fluid-progressive-weibull"].data, LOMAX, {"shape": "Gamma(4, 1)"}, seed=1, draws=50)
+        post = bc.fit(
+            CASES["fluid-progressive-weibull"].data,
+            LOMAX,
+            {"shape": "Gamma(4, 1)"},
+            seed=1,
+            draws=50,
+        )
     post.save(tmp_path / "fit.nc")
     assert bc.load(tmp_path / "fit.nc").estimate(bc.Hazard(1)) == post.estimate(bc.Hazard(1))
 

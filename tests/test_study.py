@@ -54,7 +54,10 @@ def row(frame, **keys):
 
 def test_figures_match_their_closed_forms():
     """The estimate of an exponential rate from r failures is r * rate / Gamma(r)."""
-    targets, losses = ["rate", bc.Future(2, of=5), bc.Remaining(1)], [bc.SquaredError(), bc.GeneralEntropy(1)]
+    targets, losses = (
+        ["rate", bc.Future(2, of=5), bc.Remaining(1)],
+        [bc.SquaredError(), bc.GeneralEntropy(1)],
+    )
     result = bc.Study(**SMALL | {"replicates": 3000}, targets=targets, losses=losses).run(1)
     law = stats.invgamma(8, scale=16)
     for method in SMALL["methods"]:
@@ -62,15 +65,29 @@ def test_figures_match_their_closed_forms():
         assert abs(found.mean - law.mean()) < 3.5 * found.mean_error
         assert found.mean_error == pytest.approx(law.std() / 3000**0.5, rel=0.1)
         assert abs(found.mse - law.var() - (law.mean() - 2) ** 2) < 3.5 * found.mse_error
-        assert (found.bias, found.rmse**2, found.risk) == pytest.approx((found.mean - 2, found.mse, found.mse))
+        assert (found.bias, found.rmse**2, found.risk) == pytest.approx(
+            (found.mean - 2, found.mse, found.mse)
+        )
     found = row(result.estimates, method="quadrature", target="rate", loss="GeneralEntropy(1)")
-    assert abs(found.risk - law.expect(lambda x: 7 * x / 16 - np.log(7 * x / 16) - 1)) < 3.5 * found.risk_error
+    assert (
+        abs(found.risk - law.expect(lambda x: 7 * x / 16 - np.log(7 * x / 16) - 1))
+        < 3.5 * found.risk_error
+    )
     # The MLE is 1/8 too large for this loss, and the posterior's SD is the MLE over sqrt(8).
-    assert row(result.estimates, method="mle", target="rate", loss="GeneralEntropy(1)").distance_sd == pytest.approx(8**-0.5)
-    for found in result.intervals.query("method == 'quadrature' and kind == 'equal-tailed'").itertuples():
+    assert row(
+        result.estimates, method="mle", target="rate", loss="GeneralEntropy(1)"
+    ).distance_sd == pytest.approx(8**-0.5)
+    for found in result.intervals.query(
+        "method == 'quadrature' and kind == 'equal-tailed'"
+    ).itertuples():
         assert abs(found.coverage - 0.95) < 3.5 * found.coverage_error  # exact under this prior
     wald = row(result.intervals, kind="wald")
-    assert wald.width == pytest.approx(2 * 1.959964 * row(result.estimates, method="mle", target="rate", loss="SquaredError()").mean / 8**0.5)
+    assert wald.width == pytest.approx(
+        2
+        * 1.959964
+        * row(result.estimates, method="mle", target="rate", loss="SquaredError()").mean
+        / 8**0.5
+    )
 
 
 def test_a_batch_of_unequal_samples_equals_single_fits():
@@ -78,11 +95,18 @@ def test_a_batch_of_unequal_samples_equals_single_fits():
     plan, truth = bc.GeneralizedHybrid("(1,0)*10", 8, 0.9), {"alpha": 0.5, "beta": 2}
     study = bc.Study("inverse-weibull", truth, plan, methods=methods, replicates=12, seed=1)
     estimates = study.run(1).estimates
-    samples, _, _ = _replicates._simulate(study._protocol, chunks(study._protocol, study._cells, 12)[0])
+    samples, _, _ = _replicates._simulate(
+        study._protocol, chunks(study._protocol, study._cells, 12)[0]
+    )
     data = [samples[i : i + 1].first() for i in range(12)]
     assert len({one.failures for one in data}) > 3
     for method in methods[:4]:
-        fits = [bc.mle(d, "inverse-weibull") if method == "mle" else bc.fit(d, "inverse-weibull", method=method) for d in data]
+        fits = [
+            bc.mle(d, "inverse-weibull")
+            if method == "mle"
+            else bc.fit(d, "inverse-weibull", method=method)
+            for d in data
+        ]
         mean = np.mean([one.estimate("beta").value for one in fits])
         assert row(estimates, method=method, target="beta").mean == pytest.approx(mean, rel=1e-6)
     assert (estimates.query("method in ('nuts', 'importance')")["distance_sd"] < 0.05).all()
@@ -95,14 +119,29 @@ def test_a_batch_of_unequal_samples_equals_single_fits():
             "topp-leone-progressive",
             {"alpha": 0.5},
             bc.Progressive("3*5"),
-            [("mle", "reciprocal", "alpha", 0.5274, 0.0201), ("lindley", "reciprocal", "alpha", 0.5340, 0.0210), ("lindley", "gamma", "alpha", 0.5166, 0.0089)],
+            [
+                ("mle", "reciprocal", "alpha", 0.5274, 0.0201),
+                ("lindley", "reciprocal", "alpha", 0.5340, 0.0210),
+                ("lindley", "gamma", "alpha", 0.5166, 0.0089),
+            ],
         ),
-        ("ikum-progressive", {"alpha": 0.8, "beta": 1.5}, bc.Progressive("1*50"), [("mle", "reciprocal", "alpha", 0.838, 0.026), ("mle", "reciprocal", "beta", 1.580, 0.092)]),
+        (
+            "ikum-progressive",
+            {"alpha": 0.8, "beta": 1.5},
+            bc.Progressive("1*50"),
+            [
+                ("mle", "reciprocal", "alpha", 0.838, 0.026),
+                ("mle", "reciprocal", "beta", 1.580, 0.092),
+            ],
+        ),
         (
             "ikum-general-progressive",
             {"alpha": 0.5, "beta": 1},
             bc.Progressive("0*24, 20", missed=5),
-            [("mle", "reciprocal", "alpha", 0.568, 0.039), ("mle", "reciprocal", "beta", 1.134, 0.147)],
+            [
+                ("mle", "reciprocal", "alpha", 0.568, 0.039),
+                ("mle", "reciprocal", "beta", 1.134, 0.147),
+            ],
         ),
     ],
 )
@@ -110,7 +149,15 @@ def test_published_figures(paper, truth, plan, figures):
     given = ModelFile.open(ROOT / "models" / f"{paper}.toml").study({})
     assert plan in map(bc.Plan._coerce, given["plans"])
     priors = {"reciprocal": {}, "gamma": {"alpha": "Gamma(4, 8)"}}
-    study = bc.Study(given["family"], truth, plan, priors=priors, methods=["mle", "lindley"], replicates=5000, seed=1)
+    study = bc.Study(
+        given["family"],
+        truth,
+        plan,
+        priors=priors,
+        methods=["mle", "lindley"],
+        replicates=5000,
+        seed=1,
+    )
     estimates = study.run(1).estimates
     for method, prior, target, mean, mse in figures:
         found = row(estimates, method=method, prior=prior, target=target)
@@ -145,12 +192,16 @@ def test_a_replicate_that_raises_does_not_stop_the_study(monkeypatch):
 
 
 def test_times_that_underflow_are_counted():
-    study = bc.Study("topp-leone", {"alpha": 0.004}, bc.Complete(5), methods="mle", replicates=50, seed=1)
+    study = bc.Study(
+        "topp-leone", {"alpha": 0.004}, bc.Complete(5), methods="mle", replicates=50, seed=1
+    )
     assert 0 < row(study.run(1).estimates, method="mle").failed < 50
 
 
 def test_the_samples_do_not_depend_on_the_methods():
-    alone, among = (bc.Study(**SMALL | extra).run(1).estimates for extra in ({"methods": "mle"}, {}))
+    alone, among = (
+        bc.Study(**SMALL | extra).run(1).estimates for extra in ({"methods": "mle"}, {})
+    )
     assert row(alone, method="mle").mse == pytest.approx(row(among, method="mle").mse, rel=1e-12)
 
 
@@ -163,7 +214,10 @@ def test_workers_and_executors_change_nothing():
 
 
 def finished(path):
-    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as store:
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as store,
+    ):
         return store.execute("SELECT count(*) FROM chunks").fetchone()[0]
     return 0
 
@@ -178,7 +232,17 @@ def wait_for(condition):
 def test_a_killed_study_resumes(tmp_path, monkeypatch):
     model, checkpoint = tmp_path / "m.toml", tmp_path / "study.db"
     model.write_text(STUDY_FILE)
-    command = [sys.executable, "-m", "bayescens", "study", model, "--checkpoint", checkpoint, "--workers", "2"]
+    command = [
+        sys.executable,
+        "-m",
+        "bayescens",
+        "study",
+        model,
+        "--checkpoint",
+        checkpoint,
+        "--workers",
+        "2",
+    ]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     wait_for(lambda: finished(checkpoint) >= 2)
     process.kill()
@@ -196,7 +260,11 @@ def test_a_foreign_checkpoint_is_refused_and_left_alone(tmp_path):
     text.write_text("time\n1\n")
     with contextlib.closing(sqlite3.connect(other)) as store:
         store.execute("CREATE TABLE precious (x)")
-    for path, message in ((ours, "differs in seed"), (text, "cannot use"), (other, "another program")):
+    for path, message in (
+        (ours, "differs in seed"),
+        (text, "cannot use"),
+        (other, "another program"),
+    ):
         before = path.read_bytes()
         with pytest.raises(bc.InputError, match=message):
             bc.Study(**SMALL | {"seed": 2}).run(1, checkpoint=path)
@@ -212,8 +280,21 @@ def test_a_format_1_checkpoint_resumes(tmp_path):
 
 def test_dask_with_a_custom_family_and_a_lost_worker(tmp_path, capsys):
     priors = {"shape": "Gamma(6, 2)", "scale": "Gamma(4, 2)"}
-    study = bc.Study(LOMAX, {"shape": 3, "scale": 2}, bc.TypeII(30, 20), priors=priors, methods="quadrature", replicates=1500, seed=1)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    study = bc.Study(
+        LOMAX,
+        {"shape": 3, "scale": 2},
+        bc.TypeII(30, 20),
+        priors=priors,
+        methods="quadrature",
+        replicates=1500,
+        seed=1,
+    )
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         victim, killed_at = next(iter(cluster.workers.values())).process.process._process, []
 
@@ -244,7 +325,10 @@ def test_labels_stay_text():
     first = next(csv.DictReader(io.StringIO(result.to_csv())))
     assert first["prior"] == f"'{label}"
     assert float(first["bias"]) == result.estimates["bias"][0]
-    assert r"=1+1 \textless{}script\textgreater{}50\%\_a\textbar{}b\textbackslash{}c" in result.to_latex()
+    assert (
+        r"=1+1 \textless{}script\textgreater{}50\%\_a\textbar{}b\textbackslash{}c"
+        in result.to_latex()
+    )
     assert r"&lt;script&gt;50%\_a\|b\\c" in result.to_markdown()
     assert "<script>" not in result._repr_html_()
 

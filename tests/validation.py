@@ -22,7 +22,11 @@ PAPERS = {
         bc.Progressive("0*11, 5", missed=3),
         {"alpha": Weibull(2.379, 3.905), "beta": Weibull(5.13, 0.65)},
     ),
-    "ikum-progressive": ("inverted-kumaraswamy", bc.Progressive("1*50"), {"alpha": Gamma(8, 10), "beta": Gamma(6, 4)}),
+    "ikum-progressive": (
+        "inverted-kumaraswamy",
+        bc.Progressive("1*50"),
+        {"alpha": Gamma(8, 10), "beta": Gamma(6, 4)},
+    ),
     "power-function-doubly": (
         "power-function",
         bc.DoublyTypeII(20, 3, 15),
@@ -65,13 +69,17 @@ def calibration(paper, replicates, wrong=False):
         truth = {name: _law(prior).rvs(random_state=rng) for name, prior in priors.items()}
         data = plan.simulate(family, truth, rng)
         with warnings.catch_warnings(action="ignore", category=bc.DiagnosticWarning):
-            post = bc.fit(_miscounted(data) if wrong else data, family, priors, seed=rng, draws=250, tune=150)
+            post = bc.fit(
+                _miscounted(data) if wrong else data, family, priors, seed=rng, draws=250, tune=150
+            )
         draws = {name: post.idata["posterior"][name].values.ravel()[::5] for name in truth}
         ranks.append([((draws[k] < truth[k]).sum() + rng.random()) / 201 for k in truth])
         future = bc.families.get(family).quantile(np.sort(rng.random(10))[2], **truth)
         lower, upper = post.interval(bc.Future(3, of=10), kind="equal-tailed")
         covered.append(lower <= future <= upper)
-    return min(stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks)), np.mean(covered)
+    return min(stats.kstest(column, "uniform").pvalue for column in np.transpose(ranks)), np.mean(
+        covered
+    )
 
 
 def honesty(cases, seeds):
@@ -113,14 +121,24 @@ def large_sample_gap(paper):
     """Lindley's largest distance from NUTS with 4000 units, in posterior SDs and in NUTS errors."""
     family, _, priors = PAPERS[paper]
     data = _LARGE[paper].simulate(family, _centre(priors), seed=1)
-    losses = [bc.SquaredError(), bc.Linex(1), bc.GeneralEntropy(1), bc.Precautionary(), bc.AlBayatti(0.5)]
+    losses = [
+        bc.SquaredError(),
+        bc.Linex(1),
+        bc.GeneralEntropy(1),
+        bc.Precautionary(),
+        bc.AlBayatti(0.5),
+    ]
     table = bc.compare_methods(data, family, priors, losses=losses, seed=1, draws=1000)
     assert (table["lindley_status"] == "ok").all()
-    return table["lindley_gap"].abs().max(), ((table["lindley"] - table["nuts"]) / table["nuts_error"]).abs().max()
+    return table["lindley_gap"].abs().max(), (
+        (table["lindley"] - table["nuts"]) / table["nuts_error"]
+    ).abs().max()
 
 
 def _reference():
-    print("| method | worst estimate | worst interval end | tail-dominated marked ok | others ok |\n|---|---|---|---|---|")
+    print(
+        "| method | worst estimate | worst interval end | tail-dominated marked ok | others ok |\n|---|---|---|---|---|"
+    )
     for method in ("quadrature", "nuts", "importance"):
         worst, ends, wrongly, fine, checks = [], [], [], [], []
         for case in CASES.values():
@@ -134,24 +152,37 @@ def _reference():
                 for kind, key in (("hpd", "hpd95"), ("equal-tailed", "equal_tailed95")):
                     miss = np.subtract(list(post.interval(target, kind=kind)), entry[key])
                     ends.append(np.abs(miss).max() / entry["spread"])
-        print(f"| {method} | {max(worst):.2g} | {max(ends):.2g} | {sum(wrongly)} of {len(wrongly)} | {sum(fine)} of {len(fine)} |")
+        print(
+            f"| {method} | {max(worst):.2g} | {max(ends):.2g} | {sum(wrongly)} of {len(wrongly)} | {sum(fine)} of {len(fine)} |"
+        )
         if method == "nuts":
-            rhat, ess = max(max(d.rhat.values()) for d in checks), min(min(d.ess_bulk.values()) for d in checks)
+            rhat, ess = (
+                max(max(d.rhat.values()) for d in checks),
+                min(min(d.ess_bulk.values()) for d in checks),
+            )
             line = f"NUTS: R-hat {rhat:.4f}, bulk ESS {ess:.0f}, {sum(d.divergences for d in checks)} divergences"
     print(line)
 
 
 def _honesty():
-    print("within two errors: {:.1%} of estimates, {:.1%} of ends ({} estimates)".format(*honesty(CASES.values(), 30)))
+    print(
+        "within two errors: {:.1%} of estimates, {:.1%} of ends ({} estimates)".format(
+            *honesty(CASES.values(), 30)
+        )
+    )
 
 
 def _papers():
-    print("| model | calibration p | with a wrong count | predictive coverage | Lindley's rate | Lindley less NUTS |")
+    print(
+        "| model | calibration p | with a wrong count | predictive coverage | Lindley's rate | Lindley less NUTS |"
+    )
     print("|---|---|---|---|---|---|")
     for paper in PAPERS:
         (p, coverage), (wrong, _) = calibration(paper, 500), calibration(paper, 500, wrong=True)
         gap, errors = large_sample_gap(paper)
-        print(f"| {paper} | {p:.2f} | {wrong:.0e} | {coverage:.1%} | {lindley_rate(paper):.2f} | {gap:.3f} SD ({errors:.1f} errors) |")
+        print(
+            f"| {paper} | {p:.2f} | {wrong:.0e} | {coverage:.1%} | {lindley_rate(paper):.2f} | {gap:.3f} SD ({errors:.1f} errors) |"
+        )
 
 
 if __name__ == "__main__":

@@ -63,7 +63,9 @@ def sum_error(values: Array, count: Array) -> float:
 
 def leave_one_out(post: Posterior) -> Loo:
     problem, u = post._problem, post._draws.reshape(-1, post._problem.size)
-    lower, upper, count = (a[0] for a in (problem.samples.lower, problem.samples.upper, problem.samples.count))
+    lower, upper, count = (
+        a[0] for a in (problem.samples.lower, problem.samples.upper, problem.samples.count)
+    )
     elpd, fitted, k = np.empty((3, len(count)))
     influence = np.zeros(len(u))
     for first in range(0, len(count), _ROWS):
@@ -94,7 +96,16 @@ def leave_one_out(post: Posterior) -> Loo:
         float(count @ (fitted - elpd)),
         "unreliable" if reason else "ok",
         reason,
-        Table({"lower": lower, "upper": upper, "count": count, "elpd": elpd, "pareto_k": k, "refitted": exact}),
+        Table(
+            {
+                "lower": lower,
+                "upper": upper,
+                "count": count,
+                "elpd": elpd,
+                "pareto_k": k,
+                "refitted": exact,
+            }
+        ),
     )
 
 
@@ -102,7 +113,9 @@ def _sets_bound(problem: Problem) -> Array:
     """Reweighting cannot reach parameters that only the unit left out was ruling out."""
     samples = problem.samples
     alone = np.zeros(samples.count.shape[1], dtype=bool)
-    for name, ends in zip(problem.family.support, (-samples.upper[0], samples.lower[0]), strict=True):
+    for name, ends in zip(
+        problem.family.support, (-samples.upper[0], samples.lower[0]), strict=True
+    ):
         if isinstance(name, str) and samples.count[0, ends == ends.max()].sum() == 1:
             alone |= ends == ends.max()
     return alone

@@ -84,7 +84,9 @@ def predictive_check(post: Posterior, replicates: int, seed: int) -> pd.DataFram
     theta = rng.choice(post._theta.reshape(-1, post._problem.size), replicates)
     size = max(1, _CELLS // width)
     with np.errstate(all="ignore"):
-        parts = [_statistics(replicate(theta[i : i + size], rng)) for i in range(0, replicates, size)]
+        parts = [
+            _statistics(replicate(theta[i : i + size], rng)) for i in range(0, replicates, size)
+        ]
         observed = _statistics(post._problem.samples)
     records = {}
     for name, (value,) in observed.items():

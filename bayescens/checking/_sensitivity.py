@@ -40,5 +40,7 @@ def prior_sensitivity(post: Posterior) -> pd.DataFrame:
         size = abs(pulls[most])
         verdict = "conflict" if size > _CONFLICT else "sensitive" if size > _SENSITIVE else "ok"
         moves = names[most] if size else ""
-        records.append({"prior": str(prior), "pull": pulls[most], "moves": moves, "verdict": verdict})
+        records.append(
+            {"prior": str(prior), "pull": pulls[most], "moves": moves, "verdict": verdict}
+        )
     return Table(records, index=list(names)).rename_axis("parameter")

@@ -18,7 +18,12 @@ from ..io._model_file import ModelFile
 from ..io._writing import data_csv
 from ..plans import Plan
 from ..posterior import Posterior
-from ..report._tables import estimates_table, intervals_table, readable_comparison, readable_intervals
+from ..report._tables import (
+    estimates_table,
+    intervals_table,
+    readable_comparison,
+    readable_intervals,
+)
 from ..results import INTERVAL_KINDS, Fit
 from . import _text
 from ._job import assignments, job_of, names
@@ -31,7 +36,12 @@ def _frame(frame: pd.DataFrame) -> str:
 def _described(result: Fit) -> dict[str, Any]:
     data = result.data
     record = {
-        "data": {"source": data._source, "plan": data.plan and str(data.plan), "units": data.n, **data.counts},
+        "data": {
+            "source": data._source,
+            "plan": data.plan and str(data.plan),
+            "units": data.n,
+            **data.counts,
+        },
         "family": result.family.name,
         "cdf": result.family.formula,
         "priors": {name: str(prior) for name, prior in result.priors.items()},
@@ -59,7 +69,9 @@ def fit(args: Namespace) -> None:
     kind, job = choose("kind of interval", args.kind, INTERVAL_KINDS), job_of(args)
     prob = probability("prob", job.settings.get("prob", 0.95))
     method = job.settings.get("method", "nuts")
-    result = job.saved or fitting.fit(job.data, job.family, job.priors, method=method, **job.sampling)
+    result = job.saved or fitting.fit(
+        job.data, job.family, job.priors, method=method, **job.sampling
+    )
     if args.save and not isinstance(result, Posterior):
         raise InputError(f"{result.method} has no draws to save; leave out --save")
     estimates = estimates_table(result, job.targets, job.losses)
@@ -71,7 +83,9 @@ def fit(args: Namespace) -> None:
     if args.save and isinstance(result, Posterior):
         result.save(args.save)
     if args.report:
-        result.report(args.report, job.targets, job.losses, prob, kind, title=job.settings.get("title"))
+        result.report(
+            args.report, job.targets, job.losses, prob, kind, title=job.settings.get("title")
+        )
     for path in filter(None, (args.save, args.report)):
         print(f"Wrote {_text.printable(path)}", file=sys.stderr)
 
@@ -81,16 +95,29 @@ def compare(args: Namespace) -> None:
     if args.families:
         if args.family or args.prior or args.target or args.loss:
             raise InputError("--families takes no --family, --prior, --target or --loss")
-        table = comparing.compare_families(job.data, names(args.families), **job.sampling).reset_index()
+        table = comparing.compare_families(
+            job.data, names(args.families), **job.sampling
+        ).reset_index()
         if args.json:
-            print(_text.as_json({"data": job.data.counts, "seed": job.sampling["seed"], "families": table}))
+            print(
+                _text.as_json(
+                    {"data": job.data.counts, "seed": job.sampling["seed"], "families": table}
+                )
+            )
         else:
-            head = {"Source": job.data._source, "Data": str(job.data), "Seed": str(job.sampling["seed"])}
+            head = {
+                "Source": job.data._source,
+                "Data": str(job.data),
+                "Seed": str(job.sampling["seed"]),
+            }
             print(_text.facts(head), _frame(table), sep="\n\n")
         return
     methods = job.settings.get("methods", ("mle", "lindley", "nuts"))
     fits = comparing.fit_each(job.data, job.family, job.priors, methods, **job.sampling)
-    table, reference = comparing.side_by_side(fits, job.targets, job.losses), comparing.reference_of(fits)
+    table, reference = (
+        comparing.side_by_side(fits, job.targets, job.losses),
+        comparing.reference_of(fits),
+    )
     if args.json:
         print(_text.as_json(_described(reference) | {"comparison": table}))
     else:
@@ -135,7 +162,9 @@ def _dask_client(address: str) -> Any:
     try:
         return Client(address, timeout=10)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler at {address} ({error}); start one with `dask scheduler`") from None
+        raise InputError(
+            f"no Dask scheduler at {address} ({error}); start one with `dask scheduler`"
+        ) from None
 
 
 def _write_study(result: Any, folder: Path) -> None:
@@ -145,7 +174,11 @@ def _write_study(result: Any, folder: Path) -> None:
         result.to_csv(folder / f"{table}.csv", table)
     result.to_markdown(folder / "tables.md")
     result.to_latex(folder / "tables.tex")
-    present = {"mse": result.estimates["used"], "coverage": result.intervals["used"], "distance": result.estimates["compared"]}
+    present = {
+        "mse": result.estimates["used"],
+        "coverage": result.intervals["used"],
+        "distance": result.estimates["compared"],
+    }
     for what, counts in present.items():
         if counts.any():
             figure = result.plot(what)

@@ -78,12 +78,18 @@ def job_of(args: Namespace) -> Job:
         data, settings = file.data(reading), dict(file.settings)
     elif suffix == ".nc":
         if args.command != "fit" or reading or model or priors:
-            raise InputError("a saved fit keeps its data and model; give it to fit, with new targets or losses")
+            raise InputError(
+                "a saved fit keeps its data and model; give it to fit, with new targets or losses"
+            )
         saved = load(args.file)
         data, settings = saved.data, {"family": saved.family}
     else:
         data, settings = read(args.file, **reading), {}
-    asked = {"targets": args.target, "losses": args.loss, "methods": names(getattr(args, "methods", None))}
+    asked = {
+        "targets": args.target,
+        "losses": args.loss,
+        "methods": names(getattr(args, "methods", None)),
+    }
     settings |= model | _given(args, "prob") | {key: value for key, value in asked.items() if value}
     if priors:
         settings["priors"] = settings.get("priors", {}) | priors

@@ -55,7 +55,9 @@ def parser() -> argparse.ArgumentParser:
     compare = command("compare", "set approximations beside the exact posterior, or rank families")
     _model_options(compare, "")
     which = compare.add_mutually_exclusive_group()
-    which.add_argument("--methods", metavar="A,B", help=f"from mle, {_METHODS} (default: mle,lindley,nuts)")
+    which.add_argument(
+        "--methods", metavar="A,B", help=f"from mle, {_METHODS} (default: mle,lindley,nuts)"
+    )
     which.add_argument("--families", metavar="A,B", help="rank these by LOO, under default priors")
 
     study = command("study", "run the simulation study of a model file")
@@ -66,13 +68,21 @@ def parser() -> argparse.ArgumentParser:
     where = study.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="processes (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    study.add_argument("--checkpoint", metavar="PATH", help="record progress here, and resume from it")
+    study.add_argument(
+        "--checkpoint", metavar="PATH", help="record progress here, and resume from it"
+    )
     study.add_argument("--out", metavar="FOLDER", help="write CSV, Markdown, LaTeX and plots here")
     study.add_argument("--json", action="store_true", help="print JSON, for programs")
 
     simulate = command("simulate", "write a censored sample that fit can read")
     simulate.add_argument("--family", required=True, help=FAMILIES)
-    simulate.add_argument("--param", action="append", required=True, metavar="NAME=VALUE", help="one for each parameter")
+    simulate.add_argument(
+        "--param",
+        action="append",
+        required=True,
+        metavar="NAME=VALUE",
+        help="one for each parameter",
+    )
     simulate.add_argument("--plan", required=True, help=_PLAN)
     simulate.add_argument("--seed", type=int, help="the same seed gives the same sample")
     simulate.add_argument("--out", metavar="OUT.csv", help="default: standard output")
@@ -89,9 +99,21 @@ def _model_options(command: Any, more: str) -> None:
     model.add_argument("--family", help=FAMILIES)
     model.add_argument("--plan", help=f"the plan that recorded the times, {_PLAN}")
     for flag, metavar, text in (
-        ("--prior", "NAME=PRIOR", "'shape=Gamma(2, 1)'; also Weibull, Exponential, LogNormal, Normal, Uniform, Reciprocal, Flat"),
-        ("--loss", "LOSS", "'Linex(0.75)'; also SquaredError, GeneralEntropy(q), Precautionary, AlBayatti(c), AbsoluteError"),
-        ("--target", "TARGET", "a parameter, or 'Reliability(500)'; also Hazard(t), ReversedHazard(t), Quantile(p), MeanLife, Future(k, of), Remaining(k)"),
+        (
+            "--prior",
+            "NAME=PRIOR",
+            "'shape=Gamma(2, 1)'; also Weibull, Exponential, LogNormal, Normal, Uniform, Reciprocal, Flat",
+        ),
+        (
+            "--loss",
+            "LOSS",
+            "'Linex(0.75)'; also SquaredError, GeneralEntropy(q), Precautionary, AlBayatti(c), AbsoluteError",
+        ),
+        (
+            "--target",
+            "TARGET",
+            "a parameter, or 'Reliability(500)'; also Hazard(t), ReversedHazard(t), Quantile(p), MeanLife, Future(k, of), Remaining(k)",
+        ),
     ):
         model.add_argument(flag, action="append", metavar=metavar, help=f"{text}; may be repeated")
 
@@ -106,10 +128,14 @@ def _model_options(command: Any, more: str) -> None:
         ("upper", "upper ends"),
     ):
         columns.add_argument(f"--{name}", metavar="COLUMN", help=f"the column of {text}")
-    columns.add_argument("--ignore", action="append", metavar="COLUMN", help="a column to pass over")
+    columns.add_argument(
+        "--ignore", action="append", metavar="COLUMN", help="a column to pass over"
+    )
     columns.add_argument("--failure", metavar="CODE", help="the status that means a failure")
     columns.add_argument("--sheet", help="the sheet of a workbook")
-    columns.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    columns.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
+    )
     columns.add_argument("--encoding", help="such as cp1251")
 
     sampling = command.add_argument_group("sampling")

@@ -16,7 +16,11 @@ def printable(text: str) -> str:
 
 def _wrapped(lead: str, text: str) -> str:
     return textwrap.fill(
-        printable(text), 100, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+        printable(text),
+        100,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
     )
 
 

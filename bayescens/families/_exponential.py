@@ -29,7 +29,7 @@ def logquantile(logp: Array, logq: Array, rate: Array) -> Array:
 
 FAMILY = Family(
     "exponential",
-    ('rate',),
+    ("rate",),
     (POSITIVE,),
     "F(x) = 1 - exp(-rate x)",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

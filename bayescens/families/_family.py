@@ -121,7 +121,9 @@ class Family:
     def _ordered(self, params: Mapping[str, Any], *, scalar: bool = False) -> list[Array]:
         """Check a value for every parameter, and put them in order."""
         self._check_names(params, "parameter values", complete=True)
-        values = [np.asarray(real(k, params[k]) if scalar else params[k], float) for k in self.params]
+        values = [
+            np.asarray(real(k, params[k]) if scalar else params[k], float) for k in self.params
+        ]
         for name, value, (low, high) in zip(self.params, values, self.bounds, strict=True):
             if not np.all((value > low) & (value < high)):
                 raise InputError(f"{name} must lie in ({low:g}, {high:g}), not {params[name]}")

@@ -26,7 +26,9 @@ def _log_nearer_tail(x: Tensor, shape: Tensor, rate: Tensor) -> tuple[Tensor, Te
     small, large = pt.switch(far & lower, y, 0.0), pt.switch(far & ~lower, y, shape + 20)
     below, above = shape + 2 * _LEVELS, large + 2 * _LEVELS + 1 - shape
     for n in range(_LEVELS, 0, -1):
-        below = shape + 2 * n - 2 - (shape + n - 1) * small / (shape + 2 * n - 1 + n * small / below)
+        below = (
+            shape + 2 * n - 2 - (shape + n - 1) * small / (shape + 2 * n - 1 + n * small / below)
+        )
         above = large + 2 * n - 1 - shape - n * (n - shape) / above
     near = pt.switch(far, shape, y)
     central = by_differences(
@@ -64,7 +66,7 @@ def logquantile(logp: Array, logq: Array, shape: Array, rate: Array) -> Array:
 
 FAMILY = Family(
     "gamma",
-    ('shape', 'rate'),
+    ("shape", "rate"),
     (POSITIVE, POSITIVE),
     "F(x) = P(shape, rate x), the regularized incomplete gamma function",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

@@ -30,9 +30,7 @@ def check_distribution(family: Family, kind: str, tape: Tape) -> None:
         if name not in family.support and not tape.depends_on([position])[tape.outputs[0]]:
             raise InputError(f"{kind} does not depend on {name}; use it, or leave it out")
     for trial in _TRIALS:
-        theta = [
-            _inside(*ends, np.array(trial + 0.17 * k)) for k, ends in enumerate(family.bounds)
-        ]
+        theta = [_inside(*ends, np.array(trial + 0.17 * k)) for k, ends in enumerate(family.bounds)]
         low, high = map(float, family._ends(theta))
         if low < high:
             with np.errstate(all="ignore"):

@@ -34,7 +34,7 @@ def logquantile(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
 
 FAMILY = Family(
     "inverse-weibull",
-    ('alpha', 'beta'),
+    ("alpha", "beta"),
     (POSITIVE, POSITIVE),
     "F(x) = exp(-alpha x^-beta)",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile, leading=1),

@@ -35,7 +35,9 @@ def invert(family: Family, logp: Array, logq: Array, *theta: Array) -> Array:
         np.broadcast_to(np.log(np.asarray(end, dtype=float)), logp.shape)
         for end in family._ends(values)
     )
-    bracket = [np.arcsinh(np.clip(end, -_LOG_RANGE, _LOG_RANGE)) for end in (low - 1e-9, high + 1e-9)]
+    bracket = [
+        np.arcsinh(np.clip(end, -_LOG_RANGE, _LOG_RANGE)) for end in (low - 1e-9, high + 1e-9)
+    ]
     found = find_root(miss, bracket, args=(logp, logq, *values), tolerances={"xatol": 1e-15})
     beyond = np.where(found.f_bracket[0] > 0, low, high)
     root = np.clip(np.where(found.status == -1, beyond, np.sinh(found.x)), low, high)

@@ -35,7 +35,7 @@ def logquantile(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
 
 FAMILY = Family(
     "inverted-kumaraswamy",
-    ('alpha', 'beta'),
+    ("alpha", "beta"),
     (POSITIVE, POSITIVE),
     "F(x) = (1 - (1 + x)^-alpha)^beta",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

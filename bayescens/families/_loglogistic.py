@@ -35,7 +35,7 @@ def logquantile(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
 
 FAMILY = Family(
     "loglogistic",
-    ('shape', 'scale'),
+    ("shape", "scale"),
     (POSITIVE, POSITIVE),
     "F(x) = 1 / (1 + (x / scale)^-shape)",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

@@ -31,7 +31,7 @@ def logquantile(logp: Array, logq: Array, mu: Array, sigma: Array) -> Array:
 
 FAMILY = Family(
     "lognormal",
-    ('mu', 'sigma'),
+    ("mu", "sigma"),
     (REAL, POSITIVE),
     "F(x) = Phi((log x - mu) / sigma)",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile, leading=1),

@@ -95,11 +95,15 @@ class Logs:
         direct = pt.switch(value < 0.5, pt.log1p(-value), pt.log(pt.abs(1 - value)))
         if exponent := self._exponent(i):
             # A power of a negative base, as in (x - 1)^2, is left to the direct form.
-            return self._of_one_minus_exp(*exponent) if name == "exp" else pt.switch(
-                self.values[args[0]] >= 0, self._of_one_minus_exp(*exponent), direct
+            return (
+                self._of_one_minus_exp(*exponent)
+                if name == "exp"
+                else pt.switch(self.values[args[0]] >= 0, self._of_one_minus_exp(*exponent), direct)
             )
         if name == "true_div":
-            return pt.switch(value > 0.5, self._of_one_minus_exp(self.of(i), self._of_log(i)), direct)
+            return pt.switch(
+                value > 0.5, self._of_one_minus_exp(self.of(i), self._of_log(i)), direct
+            )
         return direct
 
     @staticmethod

@@ -29,7 +29,7 @@ def logquantile(logp: Array, logq: Array, alpha: Array, sigma: Array) -> Array:
 
 FAMILY = Family(
     "power-function",
-    ('alpha', 'sigma'),
+    ("alpha", "sigma"),
     (POSITIVE, POSITIVE),
     "F(x) = (x / sigma)^alpha, 0 < x < sigma",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

@@ -34,7 +34,7 @@ def logquantile(logp: Array, logq: Array, alpha: Array) -> Array:
 
 FAMILY = Family(
     "topp-leone",
-    ('alpha',),
+    ("alpha",),
     (POSITIVE,),
     "F(x) = (x (2 - x))^alpha, 0 < x < 1",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

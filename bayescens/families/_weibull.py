@@ -34,7 +34,7 @@ def logquantile(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
 
 FAMILY = Family(
     "weibull",
-    ('shape', 'scale'),
+    ("shape", "scale"),
     (POSITIVE, POSITIVE),
     "F(x) = 1 - exp(-(x / scale)^shape)",
     Formulas(logpdf, logcdf, logsf, logmean, logquantile),

@@ -19,7 +19,9 @@ _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?P<g>[{group} '’])\d{{3}}(?:(?P=g)\d{{3}})*|\d+"
-    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"[-+]?(?:(?:{whole})(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?", re.ASCII
+    )
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -43,7 +45,9 @@ def without_plus(cell: Any) -> Any:
 
 
 def is_number(cell: Any) -> bool:
-    return isinstance(cell, float) or any(p.fullmatch(without_plus(cell)) for p in _PATTERNS.values())
+    return isinstance(cell, float) or any(
+        p.fullmatch(without_plus(cell)) for p in _PATTERNS.values()
+    )
 
 
 def decimal_mark(cells: Sequence[Any], delimiter: str | None) -> str:
@@ -99,7 +103,11 @@ def failures(cells: Sequence[Any], lines: Array, name: str, role: str, failure: 
         return np.array([word == wanted for word in tokens])
     meanings = _meanings(name, role, codes)
     if unknown := [word for word in codes if word not in meanings]:
-        doubt = "and programs differ on which means a failure" if role == "flag" else "which is not a known coding"
+        doubt = (
+            "and programs differ on which means a failure"
+            if role == "flag"
+            else "which is not a known coding"
+        )
         raise InputError(
             f"{shown}, {doubt} (see {where(tokens.index(unknown[0]), lines)}); state the code of "
             f"a failure, as in failure={codes[-1]!r} or --failure {codes[-1]}"

@@ -127,7 +127,9 @@ def _header(rows: list[Row], named: Mapping[str, str]) -> int | None:
     first = numeric.index(True) if any(numeric) else len(top)
     # An unknown heading must not be a mistyped or missing first value.
     for row in top[:first]:
-        if len(row.cells) == 1 and (re.match(r"[-+.,<>~]?\d\S*( \w+)?$", row.cells[0]) or token(row.cells[0]) in BLANKS):
+        if len(row.cells) == 1 and (
+            re.match(r"[-+.,<>~]?\d\S*( \w+)?$", row.cells[0]) or token(row.cells[0]) in BLANKS
+        ):
             return None
     return first - 1 if first else None
 
@@ -137,7 +139,9 @@ def _plain_list(rows: list[Row]) -> Columns:
     width = len(rows[0].cells)
     if len(rows) > 1 and max(len(row.cells) for row in rows) > 1:
         columns = list(zip(*(row.cells for row in rows), strict=False))
-        coded = any(all(re.fullmatch(r"\d|\D*", token(cell)) for cell in cells) for cells in columns)
+        coded = any(
+            all(re.fullmatch(r"\d|\D*", token(cell)) for cell in cells) for cells in columns
+        )
         if width < 5 or (coded and len(columns) == width):
             raise InputError(
                 "has several columns and no header, so their meaning is unknown; add a first row "
@@ -169,7 +173,9 @@ def _recognise(table: Columns, skipped: list[int], named: set[str]) -> None:
         if role not in named:
             if len(places) > 1:
                 both = " and ".join(repr(table.names[k]) for k in places)
-                raise InputError(f"{both} could each be the {role}; name one, or pass one to ignore")
+                raise InputError(
+                    f"{both} could each be the {role}; name one, or pass one to ignore"
+                )
             table.roles[role] = places[0]
     rest = [k for k in table.unused if k not in skipped + labels and table.names[k]]
     if not table.roles.keys() & {"time", "lower", "upper"} and len(rest) == 1:
@@ -225,7 +231,9 @@ def _check_leftovers(table: Columns, skipped: list[int]) -> None:
         if len(values) > 1 and values <= UNITS:
             raise InputError(f"the column {name!r} mixes units; convert the times to one unit")
         binary = values <= {"0", "1", "true", "false", "yes", "no"} and values != {"1"}
-        words = values <= STATUS_WORDS.keys() or any(len(v) > 4 and v in STATUS_WORDS for v in values)
+        words = values <= STATUS_WORDS.keys() or any(
+            len(v) > 4 and v in STATUS_WORDS for v in values
+        )
         if not has_status and (binary or words or re.search("censor|status|suspen", stem(name))):
             raise InputError(
                 f"the column {name!r} looks like a status; name it with event (1 is a failure) or "

@@ -35,7 +35,9 @@ class ModelFile:
         try:
             settings = tomllib.loads(decode(read_bytes(path)).replace("\r\n", "\n"))
             if whole("format", settings.get("format", FORMAT)) > FORMAT:
-                raise InputError(f"it has format {settings['format']}; upgrade bayescens to open it")
+                raise InputError(
+                    f"it has format {settings['format']}; upgrade bayescens to open it"
+                )
             for table, keys in _KEYS.items():
                 given = settings.get(table, {}) if table else settings
                 if not isinstance(given, dict):
@@ -74,7 +76,9 @@ class ModelFile:
         given = {key: self.settings[key] for key in shared if key in self.settings}
         given |= self.settings.get("study", {})
         given |= {key: value for key, value in overrides.items() if value is not None}
-        if missing := [k for k in ("truth", "plans", "methods", "replicates", "seed") if k not in given]:
+        if missing := [
+            k for k in ("truth", "plans", "methods", "replicates", "seed") if k not in given
+        ]:
             raise InputError(f"{self.path}: a study needs {', '.join(missing)} under [study]")
         return given
 

@@ -96,11 +96,15 @@ def _label(source: Any) -> str:
     if hasattr(source, "columns"):
         return "DataFrame"
     if isinstance(source, str | os.PathLike):
-        return "standard input" if source == "-" else "pasted text" if _pasted(source) else str(source)
+        return (
+            "standard input" if source == "-" else "pasted text" if _pasted(source) else str(source)
+        )
     return str(getattr(source, "name", "input"))
 
 
-def _sheets(source: Any, sheet: str | None, decimal: str | None, encoding: str | None) -> dict[str, Sheet]:
+def _sheets(
+    source: Any, sheet: str | None, decimal: str | None, encoding: str | None
+) -> dict[str, Sheet]:
     if hasattr(source, "columns"):
         return {"": _sources.from_frame(source)}
     if _pasted(source):
@@ -113,7 +117,9 @@ def _sheets(source: Any, sheet: str | None, decimal: str | None, encoding: str |
     return {"": _sources.from_text(_sources.decode(content, encoding), decimal)}
 
 
-def _only_table(sheets: dict[str, Sheet], named: dict[str, str], ignore: list[str]) -> tuple[str, Columns]:
+def _only_table(
+    sheets: dict[str, Sheet], named: dict[str, str], ignore: list[str]
+) -> tuple[str, Columns]:
     """Sheets with no numbers in them are notes. Among the others, the user must choose."""
     titles = [
         title
@@ -125,7 +131,9 @@ def _only_table(sheets: dict[str, Sheet], named: dict[str, str], ignore: list[st
     return titles[0], _columns.find(sheets[titles[0]].rows, named, ignore)
 
 
-def _interpret(table: Columns, decimal: str | None, delimiter: str | None, failure: Any) -> LifeData:
+def _interpret(
+    table: Columns, decimal: str | None, delimiter: str | None, failure: Any
+) -> LifeData:
     lines = np.array([row.line for row in table.rows])
     cells = {role: table.cells(position) for role, position in table.roles.items()}
     plus = np.array([str(cell).endswith("+") for cell in cells.get("time", ())], dtype=bool)
@@ -139,12 +147,16 @@ def _interpret(table: Columns, decimal: str | None, delimiter: str | None, failu
 
     count = column("count") if "count" in cells else None
     if "lower" in cells:
-        return LifeData._from_rows(column("lower", 0.0), column("upper", np.inf), count, None, lines)
+        return LifeData._from_rows(
+            column("lower", 0.0), column("upper", np.inf), count, None, lines
+        )
     time, failed = column("time"), ~plus
     check_times(time, lines)
     status = next((role for role in STATUS_ROLES if role in cells), None)
     if status:
-        failed = _cells.failures(cells[status], lines, table.names[table.roles[status]], status, failure)
+        failed = _cells.failures(
+            cells[status], lines, table.names[table.roles[status]], status, failure
+        )
     elif failure is not None:
         raise InputError("has no status column for the failure code; name one with event")
     if (clash := plus & (failed | ("removals" in cells))).any():

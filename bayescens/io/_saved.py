@@ -60,7 +60,9 @@ def save(post: Posterior, path: FilePath) -> None:
     arrays = {"log_weight": points.log_weight, "group": points.group, "depth": points.depth}
     variables: dict[str, Any] = {k: ("point", v[0]) for k, v in arrays.items() if v is not None}
     variables["free"] = (("point", "parameter"), points.u[0])
-    datasets["bayescens"] = xr.Dataset(variables, attrs={"format": FORMAT, "fit": json.dumps(record)})
+    datasets["bayescens"] = xr.Dataset(
+        variables, attrs={"format": FORMAT, "fit": json.dumps(record)}
+    )
     with replacing(path) as scratch, silenced():
         xr.DataTree.from_dict(datasets).to_netcdf(scratch, engine="h5netcdf")
 

@@ -88,7 +88,9 @@ def _kept(numbered: Any) -> list[Row]:
         cells = [_cell(value) for value in values]
         total += len(cells) + 1
         if len(rows) >= MAX_ROWS or total > _MAX_CELLS:
-            raise InputError(f"is over the limit of {MAX_ROWS:,} rows or {_MAX_CELLS:,} cells; {_TOO_BIG}")
+            raise InputError(
+                f"is over the limit of {MAX_ROWS:,} rows or {_MAX_CELLS:,} cells; {_TOO_BIG}"
+            )
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -121,13 +123,17 @@ def from_text(text: str, decimal: str | None) -> Sheet:
         fields = re.compile(r'(?:"[^"]*"|[^\s"])+(?:\s*(?:[(\[].*?[)\]]|\+(?!\S)))?')
         split = ([x.strip('"') for x in fields.findall(line)] for line in lines)
         return Sheet(_kept(enumerate(split, 1)), delimiter)
-    reader = csv.reader((x + "\n" for x in lines), delimiter=delimiter or "\0", skipinitialspace=True)
+    reader = csv.reader(
+        (x + "\n" for x in lines), delimiter=delimiter or "\0", skipinitialspace=True
+    )
     try:
         rows = _kept((reader.line_num, cells) for cells in reader)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; look for an unclosed quote") from None
     for row in rows:
-        if any(re.search(rf"\n.*\d.*{re.escape(delimiter or '')}", c) for c in row.cells if "\n" in c):
+        if any(
+            re.search(rf"\n.*\d.*{re.escape(delimiter or '')}", c) for c in row.cells if "\n" in c
+        ):
             raise InputError(f"line {row.line}: a quoted cell takes in other rows; close its quote")
     return Sheet(rows, delimiter)
 
@@ -147,7 +153,13 @@ def _delimiter(lines: list[str], decimal: str | None) -> str | None:
     heads = [line for line in bare if re.search(r"[^\W\d_eE]", line)]
     numbers = [line for line in bare if line not in heads]
     lone = all(re.fullmatch(r"[-+\d.' eE]+(,\d[-+\d.eE]*)?\s*\+?", line) for line in numbers)
-    if numbers and lone and usual(r"\d,\d") and (heads or decimal) and "," not in "".join(heads[-1:]):
+    if (
+        numbers
+        and lone
+        and usual(r"\d,\d")
+        and (heads or decimal)
+        and "," not in "".join(heads[-1:])
+    ):
         return " " if usual(r",\d+ +\d") else None
     if any("," in line for line in data) and not (decimal == "," and usual(r"\d,\d")):
         if not heads and usual(r"\d,\d") and usual(r"[\d,] +\d") and decimal is None:
@@ -166,7 +178,9 @@ def from_workbook(content: bytes, wanted: str | None) -> dict[str, Sheet]:
     try:
         with silenced(), zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(item.file_size for item in archive.infolist()) > _MAX_UNZIPPED:
-                raise InputError(f"unpacks to over the limit of {_MAX_UNZIPPED // 10**6} MB; {_TOO_BIG}")
+                raise InputError(
+                    f"unpacks to over the limit of {_MAX_UNZIPPED // 10**6} MB; {_TOO_BIG}"
+                )
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             if wanted is not None and wanted not in book.sheetnames:
                 raise InputError(f"has no sheet {wanted!r}; it has: {', '.join(book.sheetnames)}")
@@ -174,9 +188,13 @@ def from_workbook(content: bytes, wanted: str | None) -> dict[str, Sheet]:
             for sheet in book.worksheets:
                 if wanted in (None, sheet.title):
                     sheet.reset_dimensions()  # some programs record them wrongly
-                    sheets[sheet.title] = Sheet(_kept(enumerate(sheet.iter_rows(values_only=True), 1)))
+                    sheets[sheet.title] = Sheet(
+                        _kept(enumerate(sheet.iter_rows(values_only=True), 1))
+                    )
     except InputError:
         raise
     except Exception:  # a damaged archive fails in many ways
-        raise InputError("is damaged or not an xlsx workbook; save it again as xlsx or CSV") from None
+        raise InputError(
+            "is damaged or not an xlsx workbook; save it again as xlsx or CSV"
+        ) from None
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}

@@ -40,7 +40,9 @@ class Answer:
         return np.isnan(self.value).reshape(len(self.value), -1).any(axis=1)
 
     def followed_by(self, other: "Answer") -> "Answer":
-        return Answer(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Answer(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def doubt(self, where: Array, reason: str | Array) -> "Answer":
         """Give a reason to distrust these samples, unless they already have one."""

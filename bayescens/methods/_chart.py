@@ -80,7 +80,9 @@ def charts(problem: Problem, spine: Spine) -> list[Chart]:
         below = np.r_[0.0, mass.cumsum()] / mass.sum()
         above = np.r_[mass[::-1].cumsum()[::-1], 0.0] / mass.sum()
         score = np.where(below < above, special.ndtri(below), -special.ndtri(above))[1:-1]
-        knots, length = np.linspace(max(score[0], -_LIMIT), min(score[-1], _LIMIT), _KNOTS, retstep=True)
+        knots, length = np.linspace(
+            max(score[0], -_LIMIT), min(score[-1], _LIMIT), _KNOTS, retstep=True
+        )
         control = np.column_stack([np.interp(knots, score, column) for column in table[1:-1].T])
         steps = np.arange(1, _PADDING + 1)[:, None]
         before = control[0] + steps[::-1] * (control[0] - control[1])

@@ -84,7 +84,9 @@ def check_chains(names: tuple[str, ...], theta: Array, stats: Mapping[str, Array
         problems.append(f"{deep} transitions hit the tree depth limit; use tighter priors")
     for name in names:
         if not rhat[name] < MAX_RHAT:
-            problems.append(f"R-hat of {name} is {rhat[name]:.3f}, above {MAX_RHAT}; use more draws")
+            problems.append(
+                f"R-hat of {name} is {rhat[name]:.3f}, above {MAX_RHAT}; use more draws"
+            )
         if not (least := np.minimum(bulk[name], tail[name])) >= MIN_ESS:
             problems.append(f"the ESS of {name} is {least:.0f}, below {MIN_ESS}; use more draws")
     chains, draws, _ = theta.shape

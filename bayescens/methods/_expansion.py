@@ -30,7 +30,9 @@ def judged(
     """An expansion is a small correction to its centre, so a large one shows that it has failed."""
     moved = ~(np.abs(value - centre) <= error + 1e-12 * np.abs(centre))
     answer = Answer.of(value)
-    answer.doubt(outside(target, problem, value), f"the expansion leaves the target's range; {EXACT}")
+    answer.doubt(
+        outside(target, problem, value), f"the expansion leaves the target's range; {EXACT}"
+    )
     return answer.doubt(
         moved.reshape(len(value), -1).any(axis=1),
         f"the expansion moves more than a standard error from the {name}; {EXACT}",

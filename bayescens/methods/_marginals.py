@@ -39,7 +39,9 @@ def interpolate(table: Array, z: Array) -> Array:
         table[..., i + k] if z.ndim == 1 else np.take_along_axis(table, i + k, axis=-1)
         for k in (-1, 0, 1, 2)
     )
-    cubic = b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (f + 1) * (b - 2 * c + d)) / 6
+    cubic = (
+        b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (f + 1) * (b - 2 * c + d)) / 6
+    )
     return np.minimum(np.maximum(cubic, np.minimum(b, c)), np.maximum(b, c))
 
 

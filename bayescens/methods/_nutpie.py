@@ -17,7 +17,15 @@ from .._problem import Surface
 from .._types import Array
 from ._chart import SEGMENTS, Chart, chart_tape, columns
 
-_STATS = ("diverging", "depth", "maxdepth_reached", "energy", "step_size", "n_steps", "mean_tree_accept")
+_STATS = (
+    "diverging",
+    "depth",
+    "maxdepth_reached",
+    "energy",
+    "step_size",
+    "n_steps",
+    "mean_tree_accept",
+)
 
 
 def _pullback(order: tuple[int, ...]) -> Tape:
@@ -58,7 +66,9 @@ def _compiled(order: tuple[int, ...]) -> Any:
         code.store("%sum", k, value)
 
     code.write("br label %part", "part: %k = phi i64 [3, %entry], [%k.next, %part]")
-    function, table, offsets, following = (code.load(code.at("%data", "%k"), k, "ptr") for k in range(4))
+    function, table, offsets, following = (
+        code.load(code.at("%data", "%k"), k, "ptr") for k in range(4)
+    )
     code.write(
         f"call void {function}(i64 1, ptr %u, ptr {sample}, ptr {bounds}, ptr {table},"
         f" ptr {offsets}, ptr %sum)",
@@ -93,7 +103,10 @@ class Density:
     def __init__(self, surface: Surface, sample: int, chart: Chart) -> None:
         self.n_dim = len(chart.order)
         self._engine = _compiled(chart.order)
-        header = [np.r_[chart.start, chart.length, chart.control.ravel()], np.array([sample], np.int64)]
+        header = [
+            np.r_[chart.start, chart.length, chart.control.ravel()],
+            np.array([sample], np.int64),
+        ]
         self._alive = (header, surface)  # the block of memory holds only their addresses
         addresses = [array.ctypes.data for array in (*header, surface.bounds)]
         for code, table, offsets in surface.kernels(1):
@@ -134,7 +147,12 @@ class Density:
         except BaseException:  # nutpie would swallow an interrupt and return part of the chains
             running.cancel()
             raise
-        z = np.stack([chain["z"].flatten().to_numpy().reshape(-1, self.n_dim) for chain in map(_batch, draws)])
+        z = np.stack(
+            [
+                chain["z"].flatten().to_numpy().reshape(-1, self.n_dim)
+                for chain in map(_batch, draws)
+            ]
+        )
         stats = [_batch(chain) for chain in stats]
         return z[:, tune:], {
             name: np.stack([chain[name].to_numpy(zero_copy_only=False)[tune:] for chain in stats])

@@ -28,7 +28,9 @@ class OrderStatistic:
     log_survived: Array  # (samples, points): log S(start)
 
     @classmethod
-    def of(cls, target: _Predictive, problem: Problem, at: Coordinates, u: Array) -> "OrderStatistic":
+    def of(
+        cls, target: _Predictive, problem: Problem, at: Coordinates, u: Array
+    ) -> "OrderStatistic":
         start, units = target._group(problem.samples)
         logsf = at.run(problem.family._tape("logsf"), u, start[:, None])
         survived = np.where(start[:, None] > 0, logsf, 0.0)

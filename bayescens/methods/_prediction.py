@@ -29,7 +29,9 @@ class Predictive:
         # A few simulated values say where to start looking.
         even = (np.arange(_PILOT) + 0.5) / _PILOT
         picks = np.stack([np.searchsorted(weight.cumsum(), even) for weight in points.weight])
-        pilot = OrderStatistic.of(target, problem, at, points.u[np.arange(len(picks))[:, None], picks])
+        pilot = OrderStatistic.of(
+            target, problem, at, points.u[np.arange(len(picks))[:, None], picks]
+        )
         y = np.exp(pilot.log_quantiles(np.array([-1.15, -0.32, 0.32, 1.15])))
         v = np.log(np.fmax(y - self._law.start[:, None, None], 1e-300)).clip(max=_LOG_RANGE)
         low, self._middle, high = np.quantile(v, [0.16, 0.5, 0.84], axis=(1, 2))
@@ -54,14 +56,18 @@ class Predictive:
         sample = np.repeat(np.arange(len(z)), z.shape[2])
 
         def miss(v: Array, goal: Array, sample: Array) -> Array:
-            score = self._scores(v.ravel().clip(-_LOG_RANGE, _LOG_RANGE), sample.ravel().astype(int))
+            score = self._scores(
+                v.ravel().clip(-_LOG_RANGE, _LOG_RANGE), sample.ravel().astype(int)
+            )
             outside = np.abs(v) > _LOG_RANGE
             return np.where(outside, np.sign(v), score[:, 0].reshape(v.shape) - goal)
 
         slope = self._slope[sample]
         guess, args = self._middle[sample] + slope * goal, (goal, sample)
         around = bracket_root(miss, guess - slope, guess + slope, args=args, maxiter=60)
-        found = find_root(miss, around.bracket, args=args, tolerances={"fatol": tolerance, "xatol": 1e-13})
+        found = find_root(
+            miss, around.bracket, args=args, tolerances={"fatol": tolerance, "xatol": 1e-13}
+        )
         v = found.x.clip(-_LOG_RANGE, _LOG_RANGE)
         here, nudge = self._scores(v, sample), 1e-4 * slope
         rate = (here[:, 0] - self._scores(v - nudge, sample)[:, 0]) / nudge

@@ -85,7 +85,9 @@ def _improper_priors(problem: Problem) -> list[int]:
     """The parameters whose priors can have infinite mass on their range."""
     return [
         j
-        for j, (prior, (low, high)) in enumerate(zip(problem.priors or (), problem.ranges, strict=True))
+        for j, (prior, (low, high)) in enumerate(
+            zip(problem.priors or (), problem.ranges, strict=True)
+        )
         if not prior.proper and (np.isinf(high - low) or prior._range[0] == low)
     ]
 

@@ -18,7 +18,9 @@ def build(problem: Problem, start: Array) -> Any:
     data = problem.samples.first()
     params = {}
     with pm.Model(model=None) as model:
-        for j, (name, given) in enumerate(zip(problem.family.params, problem.priors or (), strict=True)):
+        for j, (name, given) in enumerate(
+            zip(problem.family.params, problem.priors or (), strict=True)
+        ):
             ends = [end if np.isfinite(end) else None for end in at.bounds[0, 2 * j : 2 * j + 2]]
             simple = {"real": None, "log": transforms.log}
             transform = simple[at.kinds[j]] if at.kinds[j] in simple else transforms.Interval(*ends)

@@ -38,7 +38,9 @@ def settings(default: Settings, **given: Any) -> Settings:
     """A method's defaults, with whatever the user set in their place."""
     chosen = {name: value for name, value in given.items() if value is not None}
     for name in chosen.keys() & _LEAST.keys():
-        chosen[name] = whole(name, chosen[name], _LEAST[name], 10**7 if name in ("draws", "tune") else 256)
+        chosen[name] = whole(
+            name, chosen[name], _LEAST[name], 10**7 if name in ("draws", "tune") else 256
+        )
     if "target_accept" in chosen:
         chosen["target_accept"] = probability("target_accept", chosen["target_accept"])
     return replace(default, **chosen)

@@ -39,7 +39,9 @@ Sampler = Callable[[Ground, Settings, Sequence[int]], Iterator[Run]]
 def weigh(ground: Ground, runs: Sequence[Run]) -> Weighted:
     """The answers from each sample's draws."""
     weights = [run.log_weight for run in runs if run.log_weight is not None]
-    points = Points.from_draws(np.stack([run.u for run in runs]), np.stack(weights) if weights else None)
+    points = Points.from_draws(
+        np.stack([run.u for run in runs]), np.stack(weights) if weights else None
+    )
     failed = np.array([next(iter(run.diagnostics.problems), "") for run in runs], dtype=object)
     doubt = np.where(ground.doubt != "", ground.doubt, failed)
     return Weighted(ground.problem, points, grid(ground.problem, ground.spine), doubt)

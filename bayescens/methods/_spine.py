@@ -119,7 +119,9 @@ class Spine:
             lead, self.mode[i, k], self.mode[i, k + 1], _width(self.root[i, k]), i
         )
         mode[i, 2 * k + 1], root[i, 2 * k + 1], level[i, 2 * k + 1] = found
-        return replace(self, t=t, mode=mode, root=root, level=level, reach=reach).refined(problem, step)
+        return replace(self, t=t, mode=mode, root=root, level=level, reach=reach).refined(
+            problem, step
+        )
 
 
 @dataclass(frozen=True)
@@ -194,7 +196,10 @@ def _escaped_ends(spine: Spine, total: Array) -> Array:
     first, last = valid.argmax(axis=1), len(spine.t) - 1 - valid[:, ::-1].argmax(axis=1)
     left = np.zeros(len(total))
     for end, inner in ((first, np.minimum(first + 2, last)), (last, np.maximum(last - 2, first))):
-        level, run = spine.level[every, end], spine.mode[every, end, 0] - spine.mode[every, inner, 0]
+        level, run = (
+            spine.level[every, end],
+            spine.mode[every, end, 0] - spine.mode[every, inner, 0],
+        )
         slope = (spine.level[every, inner] - level) / np.abs(run)
         rest = np.where(slope > 1e-4, np.exp(level - total) / slope, np.inf)
         left += np.where(level < spine.level.max(axis=1) - EDGE, 0.0, rest)

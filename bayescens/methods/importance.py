@@ -32,6 +32,8 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
         if not k < MAX_PARETO_K:
             problems.append(f"the weights have Pareto k {k:.2f}, above {MAX_PARETO_K}; use NUTS")
         if not ess >= MIN_ESS:
-            problems.append(f"the weights have an ESS of {ess:.0f}, below {MIN_ESS}; use more draws")
+            problems.append(
+                f"the weights have an ESS of {ess:.0f}, below {MIN_ESS}; use more draws"
+            )
         bulk = dict.fromkeys(problem.family.params, ess)
         yield Run(u, Diagnostics(count, tuple(problems), ess_bulk=bulk, pareto_k=k), log_weight)

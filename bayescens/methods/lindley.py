@@ -83,7 +83,9 @@ class Lindley:
         is_log = target._is_log(self.problem.family)  # type: ignore[attr-defined]
         value = self._expand(self._jet(target), is_log, recipe)
         answer = judged(value, target, self.problem, plain.value, plain.error, "MLE")
-        answer.void_unless_finite(f"the expansion takes a log or root of a negative number; {EXACT}")
+        answer.void_unless_finite(
+            f"the expansion takes a log or root of a negative number; {EXACT}"
+        )
         answer.void(recipe.on_log & (plain.value <= 0), NEEDS_POSITIVE)
         answer.void(plain.reason != "", plain.reason)
         return answer.void(self._reason != "", self._reason)

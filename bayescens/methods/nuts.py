@@ -32,7 +32,10 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
     for i, (chart, seed) in enumerate(zip(charts(problem, ground.spine), seeds, strict=True)):
         density = Density(problem.surface, i, chart)
         first = {"target_accept": settings.target_accept}
-        for steps in (first, *(r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)):
+        for steps in (
+            first,
+            *(r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept),
+        ):
             z, stats = density.sample(
                 draws=settings.draws,
                 tune=settings.tune,

@@ -16,7 +16,9 @@ _CURVES = 2000
 _RANKS = 20
 
 
-def _band(post: Posterior, kind: type[Reliability | Hazard], prob: float, label: str) -> tuple[Any, Any]:
+def _band(
+    post: Posterior, kind: type[Reliability | Hazard], prob: float, label: str
+) -> tuple[Any, Any]:
     """Draw the posterior median and a pointwise band over the range of the data."""
     require_draws(post)
     tail = (1 - probability("prob", prob)) / 2
@@ -29,7 +31,9 @@ def _band(post: Posterior, kind: type[Reliability | Hazard], prob: float, label:
     tape, _ = kind(1.0)._formula(post.family)
     link = post._problem.coordinates.run(tape, u[:, :: max(1, u.shape[1] // _CURVES)], t)[0]
     with np.errstate(all="ignore"):
-        values = np.exp(np.where(np.isnan(link), np.inf, link))  # past the support, a hazard is infinite
+        values = np.exp(
+            np.where(np.isnan(link), np.inf, link)
+        )  # past the support, a hazard is infinite
     low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail], axis=0, method="nearest")
     figure, (ax,) = panels(1, 1, (7.0, 3.9))
     ax.fill_between(t, low, high, color=MODEL, alpha=0.2, lw=0, label=f"{100 * prob:g}% band")
@@ -125,7 +129,12 @@ def predictions(post: Posterior, of: int = 10, prob: float = 0.95) -> Any:
     rows = []
     for k in ranks:
         target = Future(k, of=of)
-        rows.append([*post.interval(target, prob, "equal-tailed"), post.estimate(target, "AbsoluteError").value])
+        rows.append(
+            [
+                *post.interval(target, prob, "equal-tailed"),
+                post.estimate(target, "AbsoluteError").value,
+            ]
+        )
     low, high, middle = np.array(rows).T
     figure, (ax,) = panels(1, 1, (7.0, 3.9))
     ax.vlines(ranks, low, high, color=MODEL, lw=3, alpha=0.5, label=f"{100 * prob:g}% bounds")

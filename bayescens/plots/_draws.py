@@ -132,7 +132,9 @@ def posterior(
             estimate, name = post.estimate(target, loss), loss._column or str(loss)
             if estimate.status == "ok":
                 style = ("-", "--", ":", "-.")[k % 4]
-                ax.axvline(estimate.value, c=COLOURS[k % len(COLOURS)], ls=style, lw=1.3, label=name)
+                ax.axvline(
+                    estimate.value, c=COLOURS[k % len(COLOURS)], ls=style, lw=1.3, label=name
+                )
             else:
                 left_out.append(name)
         if left_out:

@@ -42,10 +42,14 @@ def methods(comparison: pd.DataFrame) -> Any:
     labels = []
     for row in comparison.to_dict("records"):
         doubts = [f"{n} undefined" for n in names if row[f"{n}_status"] == "undefined"]
-        doubts += [f"{reference} {status}" for status in [row[f"{reference}_status"]] if status != "ok"]
+        doubts += [
+            f"{reference} {status}" for status in [row[f"{reference}_status"]] if status != "ok"
+        ]
         loss = row["loss"].removesuffix("()")
         labels.append(f"{row['target']}, {loss}" + (f" [{', '.join(doubts)}]" if doubts else ""))
-    reach = 2 * max(0.1, *np.nan_to_num(comparison[[f"{n}_gap" for n in names]].abs().to_numpy()).ravel())
+    reach = 2 * max(
+        0.1, *np.nan_to_num(comparison[[f"{n}_gap" for n in names]].abs().to_numpy()).ravel()
+    )
     ax.set_xscale("symlog", linthresh=0.1)
     ax.xaxis.get_major_locator().set_params(numticks=7)
     ax.xaxis.set_major_formatter("{x:g}")

@@ -44,7 +44,9 @@ def against_size(
             nudge = 1 + 0.012 * (k - len(names) / 2)  # so that series do not hide one another
             style = {"c": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)], "ms": 3.5}
             error = 2 * rows[f"{column}_error"].fillna(0)
-            ax.errorbar(rows["n"] * nudge, rows[column], error, ls="", lw=0.7, **style, label=literal(name))
+            ax.errorbar(
+                rows["n"] * nudge, rows[column], error, ls="", lw=0.7, **style, label=literal(name)
+            )
             line = rows.groupby("n")[column].mean()
             ax.plot(line.index * nudge, line, c=style["c"], lw=1)
         if column == "coverage":

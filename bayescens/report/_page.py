@@ -46,7 +46,13 @@ class Section:
 
 
 def write_report(
-    result: Fit, path: FilePath, targets: Targets, losses: Losses, prob: float, kind: str, title: str | None
+    result: Fit,
+    path: FilePath,
+    targets: Targets,
+    losses: Losses,
+    prob: float,
+    kind: str,
+    title: str | None,
 ) -> None:
     writable(path)
     chosen = result._targets(_defaults(result) if targets is None else targets)
@@ -58,30 +64,48 @@ def write_report(
         "Estimates",
         "The error is the numerical error of the computation. The uncertainty that the data leave "
         "is in the intervals.",
-        [estimates_table(result, present, losses), readable_intervals(intervals_table(result, present, prob, kind))],
+        [
+            estimates_table(result, present, losses),
+            readable_intervals(intervals_table(result, present, prob, kind)),
+        ],
     )
     sections, warnings = [estimates], []
     if isinstance(result, Posterior):
-        estimates.draw("The posterior of each target.", plots.posterior(result, present, losses, prob))
+        estimates.draw(
+            "The posterior of each target.", plots.posterior(result, present, losses, prob)
+        )
         checks, warnings = _checks(result)
         predictions = _predictions(result, future or _default_predictions(result), prob)
-        predictions.draw("When each unit of a new sample would fail.", plots.predictions(result, _NEW_UNITS, prob))
+        predictions.draw(
+            "When each unit of a new sample would fail.",
+            plots.predictions(result, _NEW_UNITS, prob),
+        )
         sections += [_curves(result, prob), predictions, checks]
-        warnings = [*map(_sentence, result.diagnostics.problems), *result.diagnostics.notes, *warnings]
+        warnings = [
+            *map(_sentence, result.diagnostics.problems),
+            *result.diagnostics.notes,
+            *warnings,
+        ]
     elif future:
         sections.append(_predictions(result, future, prob))
     warnings += _doubts([table for section in sections for table in section.tables])
     sections.append(_data(result))
     for section in sections:
-        section.tables = [as_text(table.replace({"loss": _PLAIN_NAMES})) for table in section.tables]
+        section.tables = [
+            as_text(table.replace({"loss": _PLAIN_NAMES})) for table in section.tables
+        ]
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source).render(
-        title=title or f"Life test analysis: {result.family.name}",
-        facts=result._facts(),
-        warnings=warnings,
-        sections=sections,
-        versions=getattr(result, "_versions", None) or versions(),
+    page = (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(source)
+        .render(
+            title=title or f"Life test analysis: {result.family.name}",
+            facts=result._facts(),
+            warnings=warnings,
+            sections=sections,
+            versions=getattr(result, "_versions", None) or versions(),
+        )
     )
     write_text(path, page)
 
@@ -92,7 +116,11 @@ def _defaults(result: Fit) -> list[str | Target]:
 
 def _default_predictions(post: Posterior) -> list[_Predictive]:
     ranks: list[_Predictive] = [Future(k, of=_NEW_UNITS) for k in (1, _NEW_UNITS // 2, _NEW_UNITS)]
-    return [Future(1, of=1), *ranks, *([Remaining(1)] if post.data.counts["right-censored"] else [])]
+    return [
+        Future(1, of=1),
+        *ranks,
+        *([Remaining(1)] if post.data.counts["right-censored"] else []),
+    ]
 
 
 def _sentence(text: str) -> str:
@@ -101,7 +129,9 @@ def _sentence(text: str) -> str:
 
 def _predictions(result: Fit, targets: list[_Predictive], prob: float) -> Section:
     bounds = readable_intervals(intervals_table(result, targets, prob, "equal-tailed"))
-    medians = [estimates_table(result, targets, "AbsoluteError")] if isinstance(result, Posterior) else []
+    medians = (
+        [estimates_table(result, targets, "AbsoluteError")] if isinstance(result, Posterior) else []
+    )
     return Section(
         "Predictions",
         "Future(k, of=n) is the time of failure k among n new units. Remaining(k) is that of "
@@ -161,8 +191,12 @@ def _doubts(tables: list[pd.DataFrame]) -> Iterator[str]:
     for table in tables:
         for row in table.to_dict("records"):
             if row.get("reason"):
-                what = _PLAIN_NAMES.get(row.get("loss"), f"{row['loss']} estimate" if "loss" in row else "interval")
-                affected.setdefault((row["status"], row["reason"]), []).append(f"the {what} of {row['target']}")
+                what = _PLAIN_NAMES.get(
+                    row.get("loss"), f"{row['loss']} estimate" if "loss" in row else "interval"
+                )
+                affected.setdefault((row["status"], row["reason"]), []).append(
+                    f"the {what} of {row['target']}"
+                )
     for (status, reason), names in affected.items():
         more = f" and {len(names) - 6} more" if len(names) > 6 else ""
         lead = "Do not rely on" if status == "unreliable" else "There is no value for"

@@ -36,7 +36,9 @@ def checkpointed(
 
             yield finished, record
     except sqlite3.Error as error:
-        raise InputError(f"cannot use {path} as a checkpoint ({error}); give another path") from None
+        raise InputError(
+            f"cannot use {path} as a checkpoint ({error}); give another path"
+        ) from None
 
 
 def _claim(store: sqlite3.Connection, description: dict[str, str], path: FilePath) -> None:

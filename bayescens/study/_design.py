@@ -76,7 +76,12 @@ class Cell:
     priors: dict[str, tuple[Prior, ...]]
 
     def rows(self, protocol: Protocol) -> list[Row]:
-        return [row for p in self.priors for method in protocol.methods for row in protocol.rows(p, method)]
+        return [
+            row
+            for p in self.priors
+            for method in protocol.methods
+            for row in protocol.rows(p, method)
+        ]
 
 
 class Chunk(NamedTuple):

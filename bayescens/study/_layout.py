@@ -29,7 +29,9 @@ class Page(NamedTuple):
 
 
 def _entry(row: Any, first: str, second: str | None) -> Entry:
-    lines = [cell(getattr(row, name), getattr(row, f"{name}_error")) for name in (first, second) if name]
+    lines = [
+        cell(getattr(row, name), getattr(row, f"{name}_error")) for name in (first, second) if name
+    ]
     flags = [f"[{row.unreliable}/{row.failed}]"] if row.unreliable or row.failed else []
     return (lines[0], *(f"({line})" for line in lines[1:]), *flags)
 
@@ -45,7 +47,9 @@ def _page(title: str, frame: pd.DataFrame, across: str, first: str, second: str 
         else:
             name = getattr(row, across).removesuffix("()")
             methods.setdefault(row.method, {})[name] = _entry(row, first, second)
-    columns = list(dict.fromkeys(k for m in cells.values() for entries in m.values() for k in entries))
+    columns = list(
+        dict.fromkeys(k for m in cells.values() for entries in m.values() for k in entries)
+    )
     rows = []
     for (n, plan), methods in cells.items():
         lead = [(str(n),), (plan,), *([plain[n, plan]] if plain else [])]
@@ -58,8 +62,12 @@ def _page(title: str, frame: pd.DataFrame, across: str, first: str, second: str 
 
 
 def pages(estimates: pd.DataFrame, intervals: pd.DataFrame) -> Iterator[Page]:
-    for (truth, target, prior), frame in estimates.groupby(["truth", "target", "prior"], sort=False):
-        setting = f"{target}; true {truth}; priors: {prior}; {frame['replicates'].iloc[0]} replicates"
+    for (truth, target, prior), frame in estimates.groupby(
+        ["truth", "target", "prior"], sort=False
+    ):
+        setting = (
+            f"{target}; true {truth}; priors: {prior}; {frame['replicates'].iloc[0]} replicates"
+        )
         yield _page(f"Mean (MSE) of estimates of {setting}", frame, "loss", "mean", "mse")
         if len(compared := frame[frame["compared"] > 0]):
             title = f"Mean distance in posterior SDs from the exact estimate of {setting}"

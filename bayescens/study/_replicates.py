@@ -48,13 +48,19 @@ def _simulate(protocol: Protocol, chunk: Chunk) -> tuple[Samples, Array, Array]:
     scheme, blocks = chunk.cell.plan._scheme(), []
     for start in range(chunk.start, chunk.stop, BLOCK):
         rng = np.random.default_rng([protocol.seed, *chunk.cell.place, start // BLOCK])
-        drawn = scheme.noise(rng, BLOCK), rng.standard_normal(BLOCK), rng.integers(2**32, size=BLOCK)
+        drawn = (
+            scheme.noise(rng, BLOCK),
+            rng.standard_normal(BLOCK),
+            rng.integers(2**32, size=BLOCK),
+        )
         blocks.append([values[: chunk.stop - start] for values in drawn])
     noise, scores, seeds = map(np.concatenate, zip(*blocks, strict=True))
     return scheme.draw(protocol.family, np.array([chunk.cell.truth]), noise), scores, seeds
 
 
-def _truth(target: Target, protocol: Protocol, cell: Cell, samples: Samples, scores: Array) -> Array:
+def _truth(
+    target: Target, protocol: Protocol, cell: Cell, samples: Samples, scores: Array
+) -> Array:
     family, size = protocol.family, len(samples)
     at = Coordinates(("real",) * len(cell.truth), np.zeros((size, 2 * len(cell.truth))))
     theta = np.tile(cell.truth, (size, 1))
@@ -124,14 +130,18 @@ def _solver(
         if len(ground.index) and method == "quadrature":
             parts = [(ground.index[i], part) for i, part in quadrature.integrate(ground, many=True)]
         elif len(ground.index):
-            runs = SAMPLERS[method].run(ground, protocol.settings[method], seeds[ground.index].tolist())
+            runs = SAMPLERS[method].run(
+                ground, protocol.settings[method], seeds[ground.index].tolist()
+            )
             parts = [(ground.index, weigh(ground, list(runs)))]
         return Stitched(ground.reasons, parts)
 
     return solve
 
 
-def _quantities(row: Row, truth: Array, answers: dict[Key, Answer], exact: str | None) -> list[Array]:
+def _quantities(
+    row: Row, truth: Array, answers: dict[Key, Answer], exact: str | None
+) -> list[Array]:
     """In the order of `ESTIMATES` or `INTERVALS`; NaN where a replicate does not count."""
     value, ok = answers[row].value, answers[row].reason == ""
     if row.loss is None:

@@ -162,7 +162,9 @@ def _distinct(name: str, items: list[Any]) -> tuple[Any, ...]:
 
 def _prior_sets(family: Family, priors: Any, truths: int) -> dict[str, list[tuple[Prior, ...]]]:
     """For each label, the priors at each true value."""
-    if isinstance(priors, Mapping) and any(isinstance(v, Mapping | list | tuple) for v in priors.values()):
+    if isinstance(priors, Mapping) and any(
+        isinstance(v, Mapping | list | tuple) for v in priors.values()
+    ):
         labelled = {str(label): listed(given) for label, given in priors.items()}
     else:
         labelled = {}

@@ -36,12 +36,16 @@ class Tally:
         share = other.count / np.maximum(count, 1)
         mean = (self.mean * self.count + other.mean * other.count) / np.maximum(count, 1)
         squares = self.squares + other.squares + (other.mean - self.mean) ** 2 * self.count * share
-        return Tally(count, mean, squares, [a + b for a, b in zip(self.reasons, other.reasons, strict=True)])
+        return Tally(
+            count, mean, squares, [a + b for a, b in zip(self.reasons, other.reasons, strict=True)]
+        )
 
     @property
     def error(self) -> Array:
         """The Monte Carlo standard error of each mean."""
-        return np.where(self.count > 1, np.sqrt(self.squares / self.count / (self.count - 1)), np.nan)
+        return np.where(
+            self.count > 1, np.sqrt(self.squares / self.count / (self.count - 1)), np.nan
+        )
 
     def to_json(self) -> str:
         arrays = {name: getattr(self, name).tolist() for name in ("count", "mean", "squares")}
