@@ -25,7 +25,8 @@ _MAPS: dict[str, Callable[..., list[Tensor]]] = {
     "above": lambda u, low, high: [low + pt.exp(u), u],
     "below": lambda u, low, high: [high - pt.exp(u), u],
     "between": lambda u, low, high: [
-        low + (high - low) * pt.sigmoid(u),
+        # Measured from the nearer end, so that rounding cannot carry it past either.
+        pt.switch(u < 0, low + (high - low) * pt.sigmoid(u), high - (high - low) * pt.sigmoid(-u)),
         pt.log(high - low) - pt.softplus(u) - pt.softplus(-u),
     ],
 }

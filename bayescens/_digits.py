@@ -1,7 +1,8 @@
-"""Showing a number to the digits that its error supports."""
+"""Showing a number to the digits that its error supports, with its reason underneath."""
 
 import math
 import numbers
+import textwrap
 from typing import Any
 
 _PLAIN, _MOST = 5, 7  # significant digits with no known error, and at most
@@ -27,3 +28,16 @@ def cell(value: Any, error: float = math.nan) -> str:
 
 def error_text(error: float) -> str:
     return f"{float(f'{error:.2g}'):g}"
+
+
+def footnoted(reasons: list[str]) -> tuple[list[str], list[str]]:
+    """A mark in place of each reason, and a numbered note for each distinct one."""
+    marks = {text: f"[{k}]" for k, text in enumerate(dict.fromkeys(filter(None, reasons)), 1)}
+    notes = [hanging(f"{mark} ", text) for text, mark in marks.items()]
+    return [marks.get(text, "") for text in reasons], notes
+
+
+def hanging(lead: str, text: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )

@@ -41,14 +41,14 @@ def resolve_priors(family: Family, priors: Priors) -> tuple[Prior, ...]:
 
 
 @lru_cache(maxsize=256)
-def _prior_tape(priors: tuple[tuple[type[Prior], int], ...], kinds: tuple[str, ...]) -> Tape:
+def _prior_tape(priors: tuple[tuple[Any, int], ...], kinds: tuple[str, ...]) -> Tape:
     """The log prior of (*u, *bounds, weight of the Jacobian, *hyperparameters)."""
     builder = Builder(3 * len(kinds) + 1 + sum(count for _, count in priors))
     weight, *rest = builder.inputs[3 * len(kinds) :]
     total = builder.const(0)
-    for (prior, count), (theta, slope) in zip(priors, splice_maps(builder, kinds), strict=True):
+    for (formula, count), (theta, slope) in zip(priors, splice_maps(builder, kinds), strict=True):
         own, rest = rest[:count], rest[count:]
-        (kernel,) = builder.splice(trace(prior._kernel, 1 + count), [theta, *own])
+        (kernel,) = builder.splice(trace(formula, 1 + count), [theta, *own])
         part = builder.apply("add", kernel, builder.apply("mul", weight, slope))
         total = builder.apply("add", total, part)
     return builder.finish([total])
@@ -165,7 +165,7 @@ class Problem:
         if self.priors is None:
             return []
         priors = [prior._canonical() for prior in self.priors]
-        tape = _prior_tape(tuple((type(p), len(p._values)) for p in priors), coordinates.kinds)
+        tape = _prior_tape(tuple((p._kernel, len(p._values)) for p in priors), coordinates.kinds)
         row = np.tile([float(jacobian), *(v for p in priors for v in p._values)], (len(self), 1))
         every = np.arange(len(self))
         return [(tape, Block(-1, row, np.ones(len(self)), every, 0 * every))]

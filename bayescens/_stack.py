@@ -1,15 +1,16 @@
 """Every difference between ArviZ 1 (with PyMC 6) and ArviZ 0.23 (with PyMC 5)."""
 
+import importlib
+import sys
 from collections.abc import Mapping
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ._noise import silenced
 from ._types import Array
-
-_TAILS = (0.05, 0.95)
 
 
 @cache
@@ -30,16 +31,23 @@ def _arrays() -> Any:
     return array_stats
 
 
-def mixing(draws: Array) -> tuple[float, float, float]:
-    """R-hat, bulk ESS and tail ESS of draws with shape (chains, draws)."""
-    stats = _arrays() if _modern() else _arviz()
-    halves = draws if len(draws) > 1 else draws[:, : draws.size // 2 * 2].reshape(2, -1)
-    with silenced():
-        return (
-            float(stats.rhat(halves)),
-            float(stats.ess(draws, method="bulk")),
-            float(stats.ess(draws, method="tail", prob=_TAILS)),
-        )
+@cache
+def nutpie() -> Any:
+    """nutpie, without the seconds that its own import of ArviZ takes.
+
+    It needs ArviZ only to wrap up a trace. It is given a stand-in, which imports the real one if
+    that is ever asked of it.
+    """
+    stand_in: Any = ModuleType("arviz")
+    stand_in.InferenceData = object  # in annotations, with ArviZ 0.23
+    sys.modules.setdefault("arviz", stand_in)
+    try:
+        with silenced():
+            return importlib.import_module("nutpie")
+    finally:
+        if sys.modules["arviz"] is stand_in:
+            del sys.modules["arviz"], stand_in.InferenceData
+            stand_in.__getattr__ = lambda name: getattr(_arviz(), name)
 
 
 def psis(log_ratio: Array) -> tuple[Array, float]:
@@ -75,7 +83,7 @@ def figure(kind: str, idata: Any, names: list[str], size: tuple[float, float]) -
     diverging = "sample_stats" in idata
     with silenced():
         if _modern():
-            options: dict[str, Any] = {
+            options: Any = {
                 "trace": {"col_wrap": 1},
                 "rank": {"thin": True},
                 "pair": {"visuals": {"scatter": {"alpha": 0.1}, "divergence": diverging}},

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ._digits import cell, error_text
+from ._digits import cell, error_text, footnoted
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -32,7 +32,12 @@ class Table(pd.DataFrame):
         return as_text(self) if self.columns.is_unique else pd.DataFrame(self)
 
     def __repr__(self) -> str:
-        return repr(self._shown())
+        """pandas would drop the middle columns, and the status with them."""
+        shown, notes = self._shown(), []
+        if list(shown.columns).count("reason") == 1:
+            shown["reason"], notes = footnoted(shown["reason"].tolist())
+        rows = {name: pd.get_option(f"display.{name}") for name in ("max_rows", "min_rows")}
+        return "\n".join([shown.to_string(line_width=120, **rows), *notes])
 
     def _repr_html_(self) -> Any:
         with pd.option_context("display.max_colwidth", None):

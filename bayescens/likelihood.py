@@ -10,8 +10,9 @@ No combinatorial constant is included.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,8 @@ def term_tape(family: Family, kind: int) -> Tape:
     return trace(lambda *inputs: term(family, kind, *inputs), 2 + len(family.params))
 
 
-class Block(NamedTuple):
+@dataclass(frozen=True)
+class Block:
     """The rows of one kind from every sample of a batch, end to end."""
 
     kind: int

@@ -202,7 +202,9 @@ class _Staged(Plan):
         return self.removals  # type: ignore[return-value]
 
     def _show(self, value: Any) -> str:
-        return f'"{_removals.shorthand(value)}"' if value is self.removals else super()._show(value)
+        if isinstance(value, tuple):
+            return f'"{_removals.shorthand(value)}"'
+        return super()._show(value)
 
     def _in_order(self, times: Array) -> Array:
         if (falls := np.diff(times) < 0).any():

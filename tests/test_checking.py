@@ -15,16 +15,16 @@ from .reference import CASES
 
 def test_loo_matches_exact_refits_and_counts_every_unit(gamma_4_107):
     # With a unit left out the posterior is gamma again, and the unit's predictive law is Lomax.
-    exact = sum(stats.lomax(3, 0, 107 - t).logpdf(t) for t in (1, 2, 3))
-    exact += 10 * stats.lomax(4, 0, 97).logsf(10)
+    exact = [stats.lomax(3, 0, 107 - t).logpdf(t) for t in (1, 2, 3)]
+    exact += 10 * [stats.lomax(4, 0, 97).logsf(10)]
     post = bc.fit(*gamma_4_107, seed=1)
     loo, theirs = post.loo(), az.loo(post.idata, pointwise=True)
-    assert abs(loo.elpd - exact) < 3 * loo.error < 0.15
+    assert abs(loo.elpd - sum(exact)) < 3 * loo.error < 0.15
     assert theirs.n_data_points == 13
     assert (theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo) == pytest.approx(
         loo.elpd, abs=0.01
     )
-    assert theirs.se == pytest.approx(loo.se, rel=0.01)
+    assert loo.se == pytest.approx(13 * stats.sem(exact), rel=0.01)
 
 
 def test_the_unit_that_sets_a_bound_is_refitted():

@@ -125,12 +125,16 @@ def test_tierney_kadane_is_a_ratio_of_stirling_formulas(gamma_4_107):
 def test_lindley_bounds_approach_the_exact_ones():
     data = bc.TypeII(400, 300).simulate("weibull", {"shape": 2, "scale": 5}, seed=1)
     target = bc.Future(3, of=10)
-    rough, exact = (
-        bc.fit(data, "weibull", method=m).interval(target, kind="equal-tailed")
-        for m in ("lindley", "quadrature")
-    )
-    assert rough.status == "ok"
-    assert list(rough) == pytest.approx(list(exact), rel=1e-4)  # the plug-in bounds are 1% off
+    errors = []
+    for factor in (1, 4):
+        larger = bc.LifeData.from_intervals(data.lower, data.upper, data.count * factor)
+        rough, exact = (
+            bc.fit(larger, "weibull", method=m).interval(target, kind="equal-tailed")
+            for m in ("lindley", "quadrature")
+        )
+        assert rough.status == "ok"
+        errors.append(np.subtract(list(rough), list(exact)))
+    assert errors[0] / errors[1] == pytest.approx([16, 16], rel=0.1)  # a plug-in would give 4
     absurd = CASES["ikum-general-progressive"].fit("lindley")
     assert absurd.interval(target, kind="equal-tailed").status != "ok"
     assert absurd.interval("alpha").status == "undefined"

@@ -129,6 +129,20 @@ def test_four_parameters_by_nuts():
         bc.fit(data, family, priors, method="quadrature")
 
 
+@pytest.mark.parametrize("bounds", [(0.3, math.inf), (0.7, 50), (-math.inf, math.inf)])
+def test_the_mle_of_a_threshold_is_the_first_failure(bounds):
+    shifted = bc.custom_family(
+        "shifted exponential",
+        {"rate": (0, math.inf), "low": bounds},
+        logsf=lambda x, rate, low: -rate * (x - low),
+        support=("low", math.inf),
+    )
+    fitted = bc.mle(bc.LifeData([2.1, 2.5, 3.0, 4.4]), shifted)
+    assert fitted.estimate("low").value == 2.1
+    assert fitted.estimate("rate").value == pytest.approx(4 / 3.6)
+    assert fitted.estimate("rate").status == "unreliable"
+
+
 def test_a_parameter_at_the_start_of_the_support():
     pareto = bc.custom_family(
         "pareto",

@@ -93,7 +93,8 @@ class Page(HTMLParser):
 def test_the_report_is_whole_and_warns_first(tmp_path):
     CASES["fluid-power-doubly"].fit(seed=7).report(tmp_path / "r.html")
     page = Page(tmp_path / "r.html")
-    order = "fights the data.*Model.*11 failures.*Gamma.*seed 7.*Estimates.*HPD.*Predictions.*Checks.*failed at 1.31.*nutpie"
+    order = "fights the data.*Model.*11 failures.*Gamma.*seed 7.*Estimates.*HPD.*Predictions"
+    order += ".*Checks.*failed at 1.31.*nutpie"
     assert re.search(order, page.text, re.DOTALL)
     links = [
         value
@@ -136,3 +137,9 @@ def test_names_stay_text_in_html(tmp_path):
 def test_awkward_fits_still_get_a_report(tmp_path, data, family, priors, method):
     bc.fit(data, family, priors, method=method, seed=1).report(tmp_path / "r.html")
     assert str(data) in Page(tmp_path / "r.html").text
+
+
+def test_a_printed_table_hides_no_column_and_no_reason(weibull_post):
+    text = " ".join(repr(weibull_post.summary()).split())
+    assert "..." not in text
+    assert all(word in text for word in ("lower", "upper", "unreliable", "or a tighter prior"))

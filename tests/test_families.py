@@ -24,7 +24,7 @@ def times(family, params, depths=(0.7, 3, 12, 40, 150)):
     """Times whose tail probabilities are exp(-depth), on both sides, as far as doubles allow."""
     small = -np.array(depths, dtype=float)
     large, theta = np.log1p(-np.exp(small)), [np.array(v) for v in params.values()]
-    x = np.exp(family._logquantile(np.r_[small, large], np.r_[large, small], *theta))
+    x = np.exp(family._logquantile(np.r_[small, large], np.r_[large, small], *theta).clip(max=700))
     return np.sort(x[(x > 1e-290) & (x < min(1e290, family._ends(theta)[1] * (1 - 1e-6)))])
 
 

@@ -99,9 +99,10 @@ def test_inspection_data_with_no_exact_failure():
 
     with pytest.raises(bc.ImproperPosteriorError, match="sigma"):
         bc.fit(inspected(1), "lognormal")
-    post = bc.fit(inspected(10), "lognormal", seed=1)
-    assert post.diagnostics.ok
-    assert "strictly it is improper" in post.diagnostics.notes[0]
+    for scale in (10, 1000):
+        post = bc.fit(inspected(scale), "lognormal", seed=1)
+        assert post.diagnostics.ok
+        assert "strictly it is improper" in post.diagnostics.notes[0]
 
 
 @pytest.mark.parametrize(

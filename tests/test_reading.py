@@ -65,7 +65,8 @@ FORMS = {
     "titles": "Life test 2024, lot 7\nOperator: AB\n\n" + CLEAN,
     "remarks": "# exported\n" + CLEAN + "# end\n",
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
-    "extra columns": 'id,note,time,event,count,\nA1,,12.5,1,1,\nA2,"bent,\nrusty",30.25,0,4,\nA3,,1200.5,1,2,\n',
+    "extra columns": "id,note,time,event,count,\nA1,,12.5,1,1,\n"
+    'A2,"bent,\nrusty",30.25,0,4,\nA3,,1200.5,1,2,\n',
     "plus": "time,count\n12.5,1\n30.25+,4\n1200.5,2\n",
     "intervals": "Lower,Upper,N\n12.5,12.5,1\n30.25,,4\n1200.5,1200.5,2\n",
     "F/S": statuses("state", "F", "s"),

@@ -2,17 +2,21 @@
 
 import ctypes
 import logging
+import subprocess
+import sys
 
 import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import signal
 
 import bayescens as bc
 from bayescens import priors
 from bayescens._engine import native
 from bayescens.methods._chart import charts
 from bayescens.methods._diagnostics import check_chains
+from bayescens.methods._mixing import mixing
 from bayescens.methods._nutpie import Density
 from bayescens.methods._propriety import examine
 
@@ -74,6 +78,27 @@ def test_diagnostics_are_arvizs(weibull_post):
         assert found.ess_bulk[name] == pytest.approx(float(az.ess(idata)[name]), rel=1e-9)
         tail = az.ess(idata, method="tail", prob=(0.05, 0.95))
         assert found.ess_tail[name] == pytest.approx(float(tail[name]), rel=1e-9)
+
+
+@pytest.mark.parametrize("length", [51, 400, 1001])
+@pytest.mark.parametrize("memory", [-0.6, 0.0, 0.95])
+def test_diagnostics_are_arvizs_for_any_chain(length, memory):
+    noise = np.random.default_rng(length).normal(size=(3, length))
+    chains = signal.lfilter([1], [1, -memory], noise).round(1)  # with ties, as Metropolis gives
+    theirs = az.rhat(chains), az.ess(chains), az.ess(chains, method="tail", prob=(0.05, 0.95))
+    assert mixing(chains) == pytest.approx([float(figure) for figure in theirs], rel=1e-9)
+
+
+def test_a_fit_imports_no_arviz_and_leaves_nutpie_whole():
+    script = """
+import sys
+import bayescens as bc
+bc.fit(bc.LifeData([1, 2, 4]), "exponential", seed=1).summary()
+assert "arviz" not in sys.modules
+import arviz
+assert sys.modules["nutpie.sample"].arviz.from_dict is arviz.from_dict
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 def test_results_are_those_of_the_draws(weibull_post):

@@ -61,8 +61,9 @@ def test_format_1_from_either_stack(name):
     found = post.estimate(bc.Reliability(2))
     assert post.data == CASES["fluid-progressive-weibull"].data
     assert found.status == "ok"
-    exact = {"custom": (1 + 2 / 72.69) ** -8}.get(name, 0.779)  # exponential, and Weibull
-    assert found.value == pytest.approx(exact, abs=4 * found.error + 1e-3)
+    # The custom family is an exponential, with a closed form. The others are the reference case.
+    exact = (1 + 2 / 72.69) ** -8 if name == "custom" else 0.78281265
+    assert found.value == pytest.approx(exact, abs=4 * found.error)
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path, weibull_post, monkeypatch):

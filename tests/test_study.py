@@ -273,7 +273,7 @@ def test_a_foreign_checkpoint_is_refused_and_left_alone(tmp_path):
 
 def test_a_format_1_checkpoint_resumes(tmp_path):
     path = shutil.copy(ROOT / "tests" / "data" / "format-1-checkpoint.db", tmp_path)
-    assert finished(path) == 2  # of 3
+    assert finished(path) == 2  # of 5
     resumed, fresh = (bc.Study(**SMALL).run(1, checkpoint=c).estimates for c in (path, None))
     assert resumed["mse"].tolist() == pytest.approx(fresh["mse"].tolist(), rel=1e-6)
 

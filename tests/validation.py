@@ -107,9 +107,10 @@ def _centre(priors):
 
 def lindley_rate(paper):
     """The power of n by which Lindley's error in a mean shrinks, as every count is multiplied."""
-    family, plan, priors = PAPERS[paper]
-    data = plan.simulate(family, _centre(priors), seed=1)
-    factors, errors = (16, 32, 64, 128), []
+    family, _, priors = PAPERS[paper]
+    # A small sample's MLE can sit far out in a steep prior, and stays there when it is multiplied.
+    data = _LARGE[paper].simulate(family, _centre(priors), seed=1)
+    factors, errors = (1, 2, 4, 8), []
     for factor in factors:
         larger = bc.LifeData.from_intervals(data.lower, data.upper, data.count * factor)
         rough, exact = (bc.fit(larger, family, priors, method=m) for m in ("lindley", "quadrature"))
@@ -130,16 +131,22 @@ def large_sample_gap(paper):
     ]
     table = bc.compare_methods(data, family, priors, losses=losses, seed=1, draws=1000)
     assert (table["lindley_status"] == "ok").all()
-    return table["lindley_gap"].abs().max(), (
-        (table["lindley"] - table["nuts"]) / table["nuts_error"]
-    ).abs().max()
+    errors = (table["lindley"] - table["nuts"]) / table["nuts_error"]
+    return table["lindley_gap"].abs().max(), errors.abs().max()
+
+
+def _row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _header(*cells):
+    _row(*cells)
+    print("|" + "---|" * len(cells))
 
 
 def _reference():
-    print(
-        "| method | worst estimate | worst interval end | tail-dominated marked ok | others ok |\n|---|---|---|---|---|"
-    )
-    for method in ("quadrature", "nuts", "importance"):
+    _header("method", "worst estimate", "worst interval end", "tail-dominated, ok", "others ok")
+    for method in ("quadrature", "importance", "nuts"):
         worst, ends, wrongly, fine, checks = [], [], [], [], []
         for case in CASES.values():
             post = case.fit(method, seed=1)
@@ -152,37 +159,26 @@ def _reference():
                 for kind, key in (("hpd", "hpd95"), ("equal-tailed", "equal_tailed95")):
                     miss = np.subtract(list(post.interval(target, kind=kind)), entry[key])
                     ends.append(np.abs(miss).max() / entry["spread"])
-        print(
-            f"| {method} | {max(worst):.2g} | {max(ends):.2g} | {sum(wrongly)} of {len(wrongly)} | {sum(fine)} of {len(fine)} |"
-        )
-        if method == "nuts":
-            rhat, ess = (
-                max(max(d.rhat.values()) for d in checks),
-                min(min(d.ess_bulk.values()) for d in checks),
-            )
-            line = f"NUTS: R-hat {rhat:.4f}, bulk ESS {ess:.0f}, {sum(d.divergences for d in checks)} divergences"
-    print(line)
+        shares = (f"{sum(oks)} of {len(oks)}" for oks in (wrongly, fine))
+        _row(method, f"{max(worst):.2g}", f"{max(ends):.2g}", *shares)
+    rhat = max(max(check.rhat.values()) for check in checks)
+    ess = min(min(check.ess_bulk.values()) for check in checks)
+    divergences = sum(check.divergences for check in checks)
+    print(f"\nNUTS at worst: R-hat {rhat:.4f}, bulk ESS {ess:.0f}, {divergences} divergences")
 
 
 def _honesty():
-    print(
-        "within two errors: {:.1%} of estimates, {:.1%} of ends ({} estimates)".format(
-            *honesty(CASES.values(), 30)
-        )
-    )
+    estimates, ends, count = honesty(CASES.values(), 30)
+    print(f"Within two errors: {estimates:.1%} of {count} estimates, {ends:.1%} of interval ends")
 
 
 def _papers():
-    print(
-        "| model | calibration p | with a wrong count | predictive coverage | Lindley's rate | Lindley less NUTS |"
-    )
-    print("|---|---|---|---|---|---|")
+    _header("model", "p", "p with a wrong count", "coverage", "Lindley's rate", "Lindley less NUTS")
     for paper in PAPERS:
         (p, coverage), (wrong, _) = calibration(paper, 500), calibration(paper, 500, wrong=True)
-        gap, errors = large_sample_gap(paper)
-        print(
-            f"| {paper} | {p:.2f} | {wrong:.0e} | {coverage:.1%} | {lindley_rate(paper):.2f} | {gap:.3f} SD ({errors:.1f} errors) |"
-        )
+        gap = "{:.3f} SD ({:.1f} errors)".format(*large_sample_gap(paper))
+        rate = f"{lindley_rate(paper):.2f}"
+        _row(paper, f"{p:.2f}", f"{wrong:.0e}", f"{coverage:.1%}", rate, gap)
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ class Tape:
 
     def depends_on(self, inputs: Iterable[int], *, smoothly: bool = False) -> list[bool]:
         """For each node, whether any of these inputs reaches it (or its derivative)."""
-        chosen, reached = set(inputs), []  # type: ignore[var-annotated]
+        chosen, reached = set(inputs), []
         for node in self.nodes:
             if node[0] == "input":
                 reached.append(node[1] in chosen)

@@ -58,7 +58,8 @@ class Loo:
 
 def sum_error(values: Array, count: Array) -> float:
     """The standard error of a sum over units."""
-    return float(np.sqrt(count @ (values - count @ values / count.sum()) ** 2))
+    n = count.sum()
+    return float(np.sqrt(count @ (values - count @ values / n) ** 2 * n / max(n - 1, 1)))
 
 
 def leave_one_out(post: Posterior) -> Loo:

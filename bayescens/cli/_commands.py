@@ -96,7 +96,7 @@ def compare(args: Namespace) -> None:
         if args.family or args.prior or args.target or args.loss:
             raise InputError("--families takes no --family, --prior, --target or --loss")
         table = comparing.compare_families(
-            job.data, names(args.families), **job.sampling
+            job.data, names(args.families) or (), **job.sampling
         ).reset_index()
         if args.json:
             print(

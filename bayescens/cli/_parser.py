@@ -12,6 +12,14 @@ FAMILIES = (
 _METHODS = "nuts, quadrature, importance, metropolis, lindley, tierney-kadane"
 _PLAN = """as in Python: 'TypeII(20, 8)', 'Progressive("0*4, 15")'; also Complete, TypeI,
 DoublyTypeII, GeneralizedHybrid"""
+_REPEATED = {
+    ("--prior", "NAME=PRIOR"): """'shape=Gamma(2, 1)'; also Weibull, Exponential, LogNormal,
+        Normal, Uniform, Reciprocal, Flat""",
+    ("--loss", "LOSS"): """'Linex(0.75)'; also SquaredError, GeneralEntropy(q), Precautionary,
+        AlBayatti(c), AbsoluteError""",
+    ("--target", "TARGET"): """a parameter, or 'Reliability(500)'; also Hazard(t),
+        ReversedHazard(t), Quantile(p), MeanLife, Future(k, of), Remaining(k)""",
+}
 _EXAMPLES = """examples:
   bayescens fit test.xlsx --family weibull --target 'Reliability(500)' --report out.html
   bayescens fit times.csv --family topp-leone --plan 'Progressive("0*5, 12, 0*5")'
@@ -98,23 +106,7 @@ def _model_options(command: Any, more: str) -> None:
     model = command.add_argument_group("the model (these override a model file)")
     model.add_argument("--family", help=FAMILIES)
     model.add_argument("--plan", help=f"the plan that recorded the times, {_PLAN}")
-    for flag, metavar, text in (
-        (
-            "--prior",
-            "NAME=PRIOR",
-            "'shape=Gamma(2, 1)'; also Weibull, Exponential, LogNormal, Normal, Uniform, Reciprocal, Flat",
-        ),
-        (
-            "--loss",
-            "LOSS",
-            "'Linex(0.75)'; also SquaredError, GeneralEntropy(q), Precautionary, AlBayatti(c), AbsoluteError",
-        ),
-        (
-            "--target",
-            "TARGET",
-            "a parameter, or 'Reliability(500)'; also Hazard(t), ReversedHazard(t), Quantile(p), MeanLife, Future(k, of), Remaining(k)",
-        ),
-    ):
+    for (flag, metavar), text in _REPEATED.items():
         model.add_argument(flag, action="append", metavar=metavar, help=f"{text}; may be repeated")
 
     columns = command.add_argument_group("the file (needed only where it is ambiguous)")

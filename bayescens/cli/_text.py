@@ -2,9 +2,10 @@
 
 import json
 import math
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from .._digits import footnoted, hanging
 
 JSON_FORMAT = 1
 
@@ -14,33 +15,25 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def _wrapped(lead: str, text: str) -> str:
-    return textwrap.fill(
-        printable(text),
-        100,
-        initial_indent=lead,
-        subsequent_indent=" " * len(lead),
-        break_on_hyphens=False,
-    )
-
-
 def facts(items: Mapping[str, str]) -> str:
     width = max(map(len, items)) + 3
-    return "\n".join(_wrapped(f"{name}:".ljust(width), text) for name, text in items.items())
+    return "\n".join(
+        hanging(f"{name}:".ljust(width), printable(text)) for name, text in items.items()
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Aligned columns. A last column headed "reason" becomes numbered notes underneath."""
-    lines, notes = [[printable(cell) for cell in row] for row in rows], []
+    lines = [[printable(cell) for cell in row] for row in rows]
+    notes: list[str] = []
     if header[-1] == "reason":
-        notes = list(dict.fromkeys(line[-1] for line in lines if line[-1]))
+        marks, notes = footnoted([line[-1] for line in lines])
         header = [*header[:-1], ""]
-        for line in lines:
-            line[-1] = line[-1] and f"[{notes.index(line[-1]) + 1}]"
+        lines = [[*line[:-1], mark] for line, mark in zip(lines, marks, strict=True)]
     widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]
     rule = ["-" * width * bool(name) for name, width in zip(header, widths, strict=True)]
     text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in (header, rule, *lines)]
-    return "\n".join(text + [_wrapped(f"[{k}] ", note) for k, note in enumerate(notes, 1)])
+    return "\n".join(text + notes)
 
 
 def as_json(content: dict[str, Any]) -> str:

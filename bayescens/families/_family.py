@@ -102,7 +102,7 @@ class Family:
         """The time x at which F(x) = p."""
         chance = np.asarray(p, dtype=float)
         if not np.all((chance >= 0) & (chance <= 1)):
-            raise InputError(f"p must lie between 0 and 1, not {p}")
+            raise InputError(f"p must lie between 0 and 1, not {p!s}")
         with np.errstate(all="ignore"):
             logs = np.log(chance), np.log1p(-chance)
             return np.exp(self._logquantile(*logs, *self._ordered(params)))

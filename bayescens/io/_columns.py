@@ -159,8 +159,8 @@ def _recognise(table: Columns, skipped: list[int], named: set[str]) -> None:
             found.setdefault(role, []).append(k)
     if "entry" in found:
         raise InputError(
-            f"the column {table.names[found['entry'][0]]!r} suggests late entry (truncation), which "
-            "is not supported; if it means something else, pass it to ignore"
+            f"the column {table.names[found['entry'][0]]!r} suggests late entry (truncation), "
+            "which is not supported; if it means something else, pass it to ignore"
         )
     labels = found.pop("label", [])
     for rivals in (STATUS_ROLES, ("time", "lower", "upper")):

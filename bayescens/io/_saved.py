@@ -114,7 +114,9 @@ def _restore(tree: Any) -> Posterior:
     else:
         points, ground = Points(u, log_weight, group), examine(problem)
         probe = grid(problem, ground.spine)
-    figures = {k: tuple(v) if isinstance(v, list) else v for k, v in record["diagnostics"].items()}
+    figures: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in record["diagnostics"].items()
+    }
     diagnostics = Diagnostics(**figures)
     answers = Weighted(problem, points, probe, np.array([*diagnostics.problems, ""][:1], object))
     recorded = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}

@@ -83,7 +83,8 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def _kept(numbered: Any) -> list[Row]:
-    rows, total = [], 0
+    rows: list[Row] = []
+    total = 0
     for line, values in numbered:
         cells = [_cell(value) for value in values]
         total += len(cells) + 1

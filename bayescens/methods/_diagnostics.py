@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import _stack
 from .._types import Array
+from ._mixing import mixing
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -71,7 +71,7 @@ def check_chains(names: tuple[str, ...], theta: Array, stats: Mapping[str, Array
     """Check draws of shape (chains, draws, parameters)."""
     rhat, bulk, tail = (
         dict(zip(names, figures, strict=True))
-        for figures in zip(*map(_stack.mixing, np.moveaxis(theta, -1, 0)), strict=True)
+        for figures in zip(*map(mixing, np.moveaxis(theta, -1, 0)), strict=True)
     )
     divergences, deep = (
         int(stats[name].sum()) if name in stats else None

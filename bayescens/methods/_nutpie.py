@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _stack
 from .._engine.derivatives import derivatives
 from .._engine.native import Writer
 from .._engine.tape import Builder, Tape
-from .._noise import silenced
 from .._problem import Surface
 from .._types import Array
 from ._chart import SEGMENTS, Chart, chart_tape, columns
@@ -85,7 +85,8 @@ def _compiled(order: tuple[int, ...]) -> Any:
     code.write(
         f"%zero = fsub double {total}, {total}",
         "%finite = fcmp oeq double %zero, 0.0",
-        "%status = select i1 %finite, i64 0, i64 4",  # nutpie counts a positive code as a divergence
+        # nutpie counts a positive code as a divergence.
+        "%status = select i1 %finite, i64 0, i64 4",
         "ret i64 %status",
         "}",
         "define i64 @expand(i64 %dim, i64 %count, ptr %z, ptr %out, ptr %data) {",
@@ -138,10 +139,9 @@ class Density:
 
     def sample(self, *, tune: int, **settings: Any) -> tuple[Array, dict[str, Array]]:
         """Draws of z with shape (chains, draws, parameters), and the sampler's statistics."""
-        with silenced():
-            import nutpie
-
-        running = nutpie.sample(self, tune=tune, blocking=False, return_raw_trace=True, **settings)
+        running = _stack.nutpie().sample(
+            self, tune=tune, blocking=False, return_raw_trace=True, **settings
+        )
         try:
             draws, stats = running.wait().get_arrow_trace()
         except BaseException:  # nutpie would swallow an interrupt and return part of the chains

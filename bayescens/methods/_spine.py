@@ -140,7 +140,10 @@ def survey(problem: Problem) -> Survey:
     along = covariance[:, slicer.order, slicer.order[0]]
     scale = np.clip(np.sqrt(along[:, 0]), 1e-300, 2.0 if slicer.stretched[0] else 1e300)
     tangent = np.nan_to_num(along / along[:, :1]) * scale[:, None]
-    spine, rises = _follow(slicer, top, tangent, scale)
+    # With few units pinned between two times, the likelihood can level off at any depth.
+    rows = problem.samples
+    loose = (rows.count * ((rows.lower > 0) & (rows.upper < np.inf))).sum(axis=1) < problem.size
+    spine, rises = _follow(slicer, top, tangent, scale, loose)
     total = log_total(spine.level + spine.log_widths())
     reach, sideways = _climb_ladders(slicer, spine, total)
     # A search that ends with no true maximum has run along a ridge until doubles gave out.
@@ -150,7 +153,9 @@ def survey(problem: Problem) -> Survey:
     return Survey(replace(spine, reach=reach), np.isfinite(peak.value), escaped, rises)
 
 
-def _follow(slicer: Slicer, top: Array, tangent: Array, scale: Array) -> tuple[Spine, Array]:
+def _follow(
+    slicer: Slicer, top: Array, tangent: Array, scale: Array, loose: Array
+) -> tuple[Spine, Array]:
     """March down both sides at once, each slice starting from the two before it."""
     size = len(top)
     sample, side = np.tile(np.arange(size), 2), np.repeat([-1.0, 1.0], size)
@@ -168,6 +173,7 @@ def _follow(slicer: Slicer, top: Array, tangent: Array, scale: Array) -> tuple[S
         new = slicer.slices(lead[i], before[i], mode[i], _width(root[i]), sample[i])
         falling = (level[i] - new[2]) / np.abs(lead[i] - mode[i, 0])
         levelling = falling < 0.9 * slope[i]
+        levelling |= loose[sample[i]] & (np.abs(lead[i] - top[sample[i], 0]) < 3)
         before[i], slope[i] = mode[i], falling
         mode[i], root[i], level[i] = new
         kept = np.full(2 * size, -np.inf)

@@ -66,7 +66,7 @@ class Lindley:
             shift, variance = x * (shift + variance / 2), x**2 * variance
         elif recipe.on_log and not is_log:
             x, shift, variance = np.log(x), shift / x - variance / x**2 / 2, variance / x**2
-        total, sign = x, 1.0
+        total, sign = x, np.ones_like(x)
         for factor, s in recipe.terms:
             excess = s * shift + s**2 * variance / 2  # E[exp(s X)] / exp(s x) - 1
             if recipe.on_log and abs(factor) == abs(s):  # a plain moment or ratio takes no root

@@ -6,12 +6,12 @@ from scipy import special
 from .._problem import Problem
 from .._types import Array
 from ..losses import Loss
-from ..targets import Jet, Target, _Parametric
+from ..targets import Jet, Target, _Parameter, _Parametric
 from ._answers import Answer, no_reasons
 from ._newton import invert, summit
 from ._weighted import OUTSIDE_SUPPORT
 
-_AT_BOUND = -800.0  # a free coordinate that puts its parameter exactly on its bound
+_AT_BOUND = 800.0  # a free coordinate this large puts its parameter exactly on an end of its range
 
 
 def outside(target: Target, problem: Problem, value: Array) -> Array:
@@ -32,17 +32,18 @@ class MaximumLikelihood:
         peak = summit(problem, problem.surface)
         self.interior = peak.interior(at.stretched)
         drifting = peak.drifting(at.stretched)
-        pinned = drifting & (peak.u < 0) & np.isin(family.params, family.support)
+        limit = at.theta(np.copysign(_AT_BOUND, peak.u))
+        pinned = drifting & np.isfinite(limit) & np.isin(family.params, family.support)
         self.on_bound = peak.settled & pinned.any(axis=1) & (drifting == pinned).all(axis=1)
         exists = self.interior | self.on_bound
-        self.theta = at.theta(np.where(pinned, _AT_BOUND, peak.u))
+        self.theta = np.where(pinned, limit, at.theta(peak.u))
         self.theta[~exists] = np.nan
         self.loglik = np.where(exists, peak.value, np.nan)
         self.covariance, regular = invert(problem.likelihood_derivatives(self.theta, 2)[2])
         self.reason = no_reasons(len(problem))
         self.reason[~regular] = "the information matrix overflows; rescale the times"
         self.reason[self.on_bound] = (
-            "the maximum likelihood lies on the boundary set by the data, where standard errors "
+            "the maximum likelihood lies on a boundary of the support, where standard errors "
             "and expansions do not apply; use NUTS or quadrature"
         )
         self.reason[~exists] = (
@@ -64,6 +65,8 @@ class MaximumLikelihood:
         if target._is_log(self.problem.family):
             value = np.exp(value)
             error = error * value
+        if isinstance(target, _Parameter):  # exp(log(θ)) can round to just outside the support
+            value = self.theta[:, self.problem.family.params.index(target.name)]
         answer = Answer.of(value, error).doubt(~self.interior, self.reason)
         answer.doubt(np.isnan(error), "the target has no derivative at the maximum")
         answer.void(np.isnan(value), OUTSIDE_SUPPORT)

@@ -43,6 +43,8 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
                 cores=settings.cores,
                 seed=seed,
                 progress_bar=shown,
+                # In one dimension a path turns back after a step or two, and draws stick together.
+                mindepth=2 if problem.size == 1 else 0,
                 **steps,
             )
             if not stats["diverging"].any():

@@ -35,7 +35,7 @@ def panels(count: int, across: int, size: tuple[float, float]) -> tuple[Any, lis
 
 
 def shared_legend(figure: Any, columns: int) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -69,7 +69,8 @@ def write_report(
             readable_intervals(intervals_table(result, present, prob, kind)),
         ],
     )
-    sections, warnings = [estimates], []
+    sections = [estimates]
+    warnings: list[str] = []
     if isinstance(result, Posterior):
         estimates.draw(
             "The posterior of each target.", plots.posterior(result, present, losses, prob)

@@ -62,6 +62,6 @@ def _claim(store: sqlite3.Connection, description: dict[str, str], path: FilePat
     stored = dict(store.execute("SELECT part, value FROM study"))
     if differing := [part for part, value in description.items() if stored.get(part) != value]:
         raise InputError(
-            f"{path} is the checkpoint of a different study (it differs in {', '.join(differing)}); "
-            "give another path, or delete that file to start again"
+            f"{path} is the checkpoint of a different study (it differs in "
+            f"{', '.join(differing)}); give another path, or delete that file to start again"
         )

@@ -56,7 +56,7 @@ class Protocol:
             return BLOCK
         if "quadrature" not in self.methods:
             return BLOCK * (10 if predicts else 40)
-        sizes = {1: (4, 20), 2: (1, 4)}.get(len(self.family.params), (1, 1))
+        sizes = {1: (4, 10), 2: (1, 4)}.get(len(self.family.params), (1, 1))
         return BLOCK * sizes[not predicts]
 
 

@@ -74,7 +74,8 @@ def pages(estimates: pd.DataFrame, intervals: pd.DataFrame) -> Iterator[Page]:
             yield _page(title, compared, "loss", "distance_sd", None)
         same = (intervals[["truth", "target", "prior"]] == [truth, target, prior]).all(axis=1)
         if same.any():
-            title = f"Coverage (mean width) of {100 * intervals['prob'].iloc[0]:g}% intervals for {setting}"
+            level = 100 * intervals["prob"].iloc[0]
+            title = f"Coverage (mean width) of {level:g}% intervals for {setting}"
             yield _page(title, intervals[same], "kind", "coverage", "width")
 
 
