@@ -67,6 +67,8 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "extra columns": "id,note,time,event,count,\nA1,,12.5,1,1,\n"
     'A2,"bent,\nrusty",30.25,0,4,\nA3,,1200.5,1,2,\n',
+    "full-width": CLEAN.replace("12.5", "１２．５"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "plus": "time,count\n12.5,1\n30.25+,4\n1200.5,2\n",
     "intervals": "Lower,Upper,N\n12.5,12.5,1\n30.25,,4\n1200.5,1200.5,2\n",
     "F/S": statuses("state", "F", "s"),
@@ -223,3 +225,7 @@ def test_any_text_is_read_or_refused(text):
         assert read(text).n > 0
     except bc.InputError as error:
         assert len(str(error)) > 20
+
+
+def test_a_semicolon_in_one_remark_is_not_the_separator():
+    assert bc.read("time,event,note\n3,1,\n5,0,bent; rusty\n") == bc.LifeData([3, 5], [1, 0])

@@ -29,7 +29,8 @@ def _log_density(prior: Prior, theta: Array) -> Array:
 def prior_sensitivity(post: Posterior) -> pd.DataFrame:
     names = post.family.params
     theta = post._theta.reshape(-1, len(names))
-    theta = theta[np.isfinite(theta).all(axis=1)]
+    low, high = np.transpose(post.family.bounds)
+    theta = theta[((theta > low) & (theta < high)).all(axis=1)]  # a few may overflow or underflow
     scores = special.ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))
     records = []
     for j, default in enumerate(resolve_priors(post.family, None)):

@@ -29,6 +29,7 @@ _TIDY = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
     | {"\u2212": "-"}
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 )
 
 
@@ -118,7 +119,7 @@ def from_text(text: str, decimal: str | None) -> Sheet:
     if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         lines[0] = ""
     # A remark has a space after its hash, unlike "#N/A" or a column headed "#".
-    lines = ["" if re.match(r"\s*#(\s+[^\s,;]|#|$)", line) else line for line in lines]
+    lines = ["" if re.match(r"\s*#(\s+[^\s,;]|#|$)|```", line) else line for line in lines]
     delimiter = hint[1] if hint else _delimiter([x for x in lines if x.strip()][:500], decimal)
     if delimiter == " ":
         fields = re.compile(r'(?:"[^"]*"|[^\s"])+(?:\s*(?:[(\[].*?[)\]]|\+(?!\S)))?')
@@ -149,7 +150,9 @@ def _delimiter(lines: list[str], decimal: str | None) -> str | None:
         return 2 * sum(bool(re.search(pattern, line)) for line in data) >= len(data)
 
     for mark, pattern in (("\t", r"\S\t|\t\S"), (";", ";"), ("|", r"\|")):
-        if usual(pattern) and not (mark == "\t" and usual(r"\t[;,]|;\t|,\t")):
+        # One line in two is usual, but may be no more than a remark.
+        repeated = sum(mark in line for line in bare) > 1 or not any("," in x for x in bare[:-1])
+        if usual(pattern) and repeated and not (mark == "\t" and usual(r"\t[;,]|;\t|,\t")):
             return mark
     heads = [line for line in bare if re.search(r"[^\W\d_eE]", line)]
     numbers = [line for line in bare if line not in heads]
