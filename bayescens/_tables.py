@@ -1,11 +1,15 @@
 """DataFrames that keep full precision, but display the digits that their errors support."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
 
 from ._digits import cell, error_text, footnoted
+
+# Diagnostic figures with no error of their own, for which three digits are plenty.
+_ROUGH = r".+_gap|sd|se|diff_se|elpd_diff|p_loo|pull|pareto_k"
 
 
 def as_text(frame: pd.DataFrame) -> pd.DataFrame:
@@ -16,6 +20,8 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
         errors = frame[partner] if partner in frame else [math.nan] * len(frame)
         if str(name).endswith("error") and frame[name].dtype.kind == "f":
             text[name] = [error_text(value).replace("nan", "-") for value in frame[name]]
+        elif re.fullmatch(_ROUGH, str(name)) and frame[name].dtype.kind == "f":
+            text[name] = [cell(value, abs(value) / 100) for value in frame[name]]
         else:
             text[name] = [cell(*pair) for pair in zip(frame[name], errors, strict=True)]
     return pd.DataFrame(text, index=frame.index)
