@@ -98,6 +98,12 @@ class Coordinates:
     def theta(self, u: Array) -> Array:
         return self._mapped(u, 0)
 
+    def free(self, theta: Array) -> Array:
+        """The u of one point, for each sample; not finite where it is out of range."""
+        above, below = np.log(theta - self.bounds[:, 0::2]), np.log(self.bounds[:, 1::2] - theta)
+        ways = {"real": theta + np.zeros_like(above), "below": below, "between": above - below}
+        return np.column_stack([ways.get(kind, above)[:, j] for j, kind in enumerate(self.kinds)])
+
     def log_slopes(self, u: Array) -> Array:
         return self._mapped(u, 1)
 

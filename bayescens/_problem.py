@@ -109,6 +109,9 @@ class Problem:
     priors: tuple[Prior, ...] | None
     samples: Samples
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.family, self.priors, self.samples)  # without the compiled code
+
     def __len__(self) -> int:
         return len(self.samples)
 
@@ -183,6 +186,10 @@ class Problem:
     def natural_surface(self) -> Surface:
         """The log posterior density of the parameters, still as a function of u."""
         return self._surface(jacobian=False)
+
+    @cached_property
+    def likelihood_surface(self) -> Surface:
+        return Surface(self.coordinates, self._likelihood_parts(self.coordinates))
 
     def likelihood_derivatives(self, theta: Array, order: int) -> list[Array]:
         return self._derivatives(self._likelihood_parts(self.coordinates.natural()), theta, order)

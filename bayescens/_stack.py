@@ -47,7 +47,7 @@ def nutpie() -> Any:
     finally:
         if sys.modules["arviz"] is stand_in:
             del sys.modules["arviz"], stand_in.InferenceData
-            stand_in.__getattr__ = lambda name: getattr(_arviz(), name)
+            vars(stand_in)["__getattr__"] = lambda name: getattr(_arviz(), name)
 
 
 def psis(log_ratio: Array) -> tuple[Array, float]:

@@ -39,7 +39,8 @@ class Table(pd.DataFrame):
 
     def __repr__(self) -> str:
         """pandas would drop the middle columns, and the status with them."""
-        shown, notes = self._shown(), []
+        shown = self._shown()
+        notes: list[str] = []
         if list(shown.columns).count("reason") == 1:
             shown["reason"], notes = footnoted(shown["reason"].tolist())
         rows = {name: pd.get_option(f"display.{name}") for name in ("max_rows", "min_rows")}

@@ -27,7 +27,10 @@ STATUS_WORDS = {
     **dict.fromkeys(("removed", "withdrawn", "runout", "unfailed", "working"), False),
 }
 # Names of a column in which 1 or TRUE marks a censored unit.
-CENSORED_NAMES = ("censored", "iscensored", "rightcensored", "suspended", "suspension", "survived")
+CENSORED_NAMES = (
+    *("censored", "iscensored", "rightcensored", "suspended", "suspension", "suspensions"),
+    *("survived", "survivors", "runout", "runouts"),
+)
 
 
 class LifeData:
@@ -278,7 +281,7 @@ def _events(event: Any, length: int) -> Array:
         raise InputError(
             f"event is coded {', '.join(codes[:6])}, but must be 1 or True for a failure and 0 or "
             f"False for a censored unit; state which code is a failure, as in "
-            f"event=(np.asarray(status) == {codes[-1]})"
+            "event=(np.asarray(status) == CODE)"
         )
     return np.array([str(value)[0] in "1T" for value in values.tolist()])
 

@@ -51,6 +51,9 @@ class Posterior(Fit):
         self.seed, self.diagnostics = seed, diagnostics
         self._weighted, self._stats, self._versions = answers, stats, versions
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name not in ("idata", "model")}
+
     @cached_property
     def _draws(self) -> Array:
         """Equally weighted free coordinates, of shape (chains, draws, parameters)."""

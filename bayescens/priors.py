@@ -51,6 +51,11 @@ class Prior(Spec, noun="prior"):
     def _values(self) -> tuple[float, ...]:
         return astuple(self)  # type: ignore[call-overload]
 
+    @property
+    def _centre(self) -> float:
+        """A value that the prior pulls towards, if there is one."""
+        return math.nan
+
     def _canonical(self) -> "Prior":
         return self
 
@@ -137,6 +142,10 @@ class Gamma(_ShapeRate):
     def _kernel(theta: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
         return (shape - 1) * pt.log(theta) - rate * theta
 
+    @property
+    def _centre(self) -> float:
+        return self.shape / self.rate if self.proper else math.nan
+
     def _scipy(self, stats: Any) -> Any:
         return stats.gamma(self.shape, scale=1 / self.rate)
 
@@ -157,6 +166,10 @@ class Weibull(_ShapeRate):
     @staticmethod
     def _kernel(theta: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
         return (shape - 1) * pt.log(theta) - rate * pt.exp(shape * pt.log(theta))
+
+    @property
+    def _centre(self) -> float:
+        return np.power(self.rate, -1 / self.shape) if self.proper else math.nan
 
     def _scipy(self, stats: Any) -> Any:
         return stats.weibull_min(self.shape, scale=self.rate ** (-1 / self.shape))
@@ -214,6 +227,10 @@ class Normal(_MuSigma):
     def _kernel(theta: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
         return -(((theta - mu) / sigma) ** 2) / 2
 
+    @property
+    def _centre(self) -> float:
+        return self.mu
+
     def _scipy(self, stats: Any) -> Any:
         return stats.norm(self.mu, self.sigma)
 
@@ -231,6 +248,10 @@ class LogNormal(_MuSigma):
     @staticmethod
     def _kernel(theta: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
         return Normal._kernel(pt.log(theta), mu, sigma) - pt.log(theta)
+
+    @property
+    def _centre(self) -> float:
+        return np.exp(self.mu)
 
     def _scipy(self, stats: Any) -> Any:
         return stats.lognorm(self.sigma, scale=np.exp(self.mu))

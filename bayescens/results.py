@@ -66,6 +66,9 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
+
     def __repr__(self) -> str:
         numbers = f"value={rounded(self.value, self.error)}, error={error_text(self.error)}"
         return _with_verdict("Estimate", numbers, self.status, self.reason)
@@ -178,7 +181,13 @@ def _summary(rows: dict[str, tuple[dict[str, Estimate], Interval]]) -> pd.DataFr
         for end in ("lower", "lower_error", "upper", "upper_error"):
             record[end] = getattr(interval, end)
         parts: dict[str, Estimate | Interval] = {**estimates, "interval": interval}
-        record["status"] = max((part.status for part in parts.values()), key=_SEVERITY.index)
+        # A method with no medians or intervals is judged by the figures that it does give.
+        statuses = [
+            part.status
+            for k, (name, part) in enumerate(parts.items())
+            if part.status != "undefined" or k == 0 or name not in ("median", "interval")
+        ]
+        record["status"] = max(statuses, key=_SEVERITY.index)
         record["reason"] = ". ".join(
             f"{', '.join(name for name, part in parts.items() if part.reason == reason)}: {reason}"
             for reason in dict.fromkeys(part.reason for part in parts.values() if part.reason)
@@ -252,8 +261,8 @@ class Fit(_Fitted):
         -------
         pandas.DataFrame
             A column for each loss (``mean``, ``median``, ``Linex(0.75)``...) and ``lower`` and
-            ``upper``, each followed by its error; the worst ``status`` in the row; and a ``reason``
-            that names the figures it is about.
+            ``upper``, each followed by its error; the worst ``status`` in the row, passing over a
+            missing median or interval; and a ``reason`` that names the figures it is about.
         """
         chosen = [*resolve_losses(losses), AbsoluteError()]
         return _summary(

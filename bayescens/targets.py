@@ -293,8 +293,8 @@ def resolve(target: Any, family: Family, samples: Samples | None = None) -> Targ
     if isinstance(target, str) and "(" not in target and "mean" not in target.lower():
         raise InputError(
             f"unknown target {target!r}; the parameters of {family.name} are "
-            f"{', '.join(family.params)}, and other targets are written like Reliability(2): "
-            + ", ".join(Target._kinds)
+            f"{', '.join(family.params)}, and other targets are written like Reliability(2), or "
+            "Quantile(0.1) for the B10 life: " + ", ".join(Target._kinds)
         )
     found = Target._coerce(target)
     found._check(family, samples)

@@ -181,3 +181,35 @@ def test_a_parameter_at_the_start_of_the_support():
 def test_what_is_not_a_distribution_is_explained(options, message):
     with pytest.raises(bc.InputError, match=message):
         bc.custom_family("mine", ["a"], **options)
+
+
+def test_parameters_in_another_order_are_refused():
+    with pytest.raises(bc.InputError, match="same order"):
+        bc.custom_family("w", ["shape", "scale"], logsf=lambda x, scale, shape: -x / scale * shape)
+
+
+def test_a_threshold_is_found_in_every_replicate():
+    shifted = bc.custom_family(
+        "shifted", ["rate", "low"], logsf=lambda x, r, g: -r * (x - g), support=("low", math.inf)
+    )
+    truth = {"rate": 1, "low": 2}
+    study = bc.Study(shifted, truth, bc.TypeII(8, 5), methods="mle", replicates=400, seed=1)
+    _, low = study.run(1).estimates.itertuples()
+    assert low.failed == 0
+    assert low.bias == pytest.approx(1 / 8, abs=3.5 * low.bias_error)
+
+
+@pytest.mark.parametrize(
+    "phi",
+    [
+        lambda y: 0.5 * pt.erfc(-y),
+        lambda y: (1 + pt.erf(y)) / 2,
+        lambda y: 0.5 + 0.5 * pt.erf(y),
+        lambda y: 1 - pt.erfc(y) / 2,
+    ],
+)
+def test_a_normal_cdf_keeps_its_tails_however_it_is_spelt(phi):
+    family = bc.custom_family("ln", ["s", "m"], cdf=lambda x, s, m: phi(pt.log(x / m) / s / 2**0.5))
+    x, law = np.array([1e-9, 0.5, 3, 1e9]), stats.lognorm(0.4, scale=2)
+    for name in ("logpdf", "logcdf", "logsf"):
+        assert getattr(family, name)(x, s=0.4, m=2) == pytest.approx(getattr(law, name)(x), 1e-9)

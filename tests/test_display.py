@@ -143,3 +143,15 @@ def test_a_printed_table_hides_no_column_and_no_reason(weibull_post):
     text = " ".join(repr(weibull_post.summary()).split())
     assert "..." not in text
     assert all(word in text for word in ("lower", "upper", "unreliable", "or a tighter prior"))
+
+
+def test_a_row_is_judged_by_the_figures_that_its_method_gives():
+    assert CASES["capacity-scheme-1"].fit("lindley").summary()["status"].tolist() == ["ok"]
+    boundary = bc.mle(bc.LifeData([5, 6, 8, 12]), "power-function")
+    assert set(boundary.summary()["status"]) == {"unreliable"}
+    assert f"{boundary.estimate('sigma'):.2f}" == "12.00"
+
+
+def test_a_report_is_not_written_under_another_kind_of_name(tmp_path, weibull_post):
+    with pytest.raises(bc.InputError, match="HTML, not .pdf"):
+        weibull_post.report(tmp_path / "r.pdf")

@@ -210,3 +210,22 @@ FLUID = bc.LifeData(bc.datasets.insulating_fluid())
 def test_refusals(call, message):
     with pytest.raises(bc.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", ["quadrature", "nuts"])
+@pytest.mark.parametrize("width", [0.17, 0.183, 0.2, 0.35])
+@pytest.mark.filterwarnings("ignore::bayescens.DiagnosticWarning")
+def test_a_prior_in_the_wrong_units_makes_a_second_mode(method, width):
+    times = np.tile([9, 10, 10.5, 11, 12, 9.5, 10.2], 8)
+    logs, mu = np.log(times), np.linspace(0, 12, 200_001)
+    # With sigma integrated out, mu has a Student t likelihood.
+    density = -(((mu - 6) / width) ** 2) / 2 - 28 * np.log(logs.var() + (mu - logs.mean()) ** 2)
+    weights = np.exp(density - density.max())
+    exact, near_prior = (np.average(x, weights=weights) for x in (mu, mu > 3))
+    priors = {"mu": bc.priors.Normal(6, width)}
+    found = bc.fit(bc.LifeData(times), "lognormal", priors, method=method, seed=1).estimate("mu")
+    if 1e-3 < near_prior < 1 - 1e-3:
+        assert "more than one mode" in found.reason
+    else:
+        assert found.status == "ok"
+        assert found.value == pytest.approx(exact, abs=4 * found.error + 1e-5)

@@ -229,3 +229,38 @@ def test_any_text_is_read_or_refused(text):
 
 def test_a_semicolon_in_one_remark_is_not_the_separator():
     assert bc.read("time,event,note\n3,1,\n5,0,bent; rusty\n") == bc.LifeData([3, 5], [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Hours,Failures,Suspensions\n168,1,0\n500,1,2\n1000,1,70\n", "rows of their own"),
+        ("Specimen,Cycles,Runout\nA,5,\nB,9,x\n", "status in 'Runout' is missing"),
+        ("Hours,Cracked?\n5,Y\n9,N\n", "looks like a status"),
+        ("Hours,Failure mode\n5,seal\n9,\n", "looks like a status"),
+        ("Hours,Remarks\n5,\n9,still running\n", "looks like a status"),
+        ("Hours,Status,Number\n5,F,101\n7,F,102\n9,S,104\n", "may or may not count"),
+        ("Hours,Removed\n100,0\n200,1\n", "with removals, or with censored"),
+        ("time,status,left censored\n5,1,1\n9,1,0\n", "layout lower, upper"),
+    ],
+)
+def test_columns_that_would_change_the_meaning_are_not_passed_over(text, message):
+    with pytest.raises(bc.InputError, match=message):
+        bc.read(text)
+
+
+def test_counts_under_other_names():
+    assert bc.read("time,status,No. of items\n5,1,3\n9,0,40\n").n == 43
+
+
+def test_what_a_workbook_shows_but_does_not_store(tmp_path):
+    book = openpyxl.Workbook()
+    for value in ("Hours", 100, 500):
+        book.active.append([value])
+    book.active["A3"].number_format = '0"+"'
+    book.save(tmp_path / "a.xlsx")
+    assert bc.read(tmp_path / "a.xlsx") == bc.LifeData([100, 500], [1, 0])
+    book.active["A2"] = "=A3*2"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(bc.InputError, match="line 2.*formula with no saved value"):
+        bc.read(tmp_path / "a.xlsx")

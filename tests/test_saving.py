@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -91,3 +94,13 @@ def test_files_that_cannot_be_loaded(tmp_path, weibull_post):
         path.write_bytes(content)
         with pytest.raises(bc.InputError, match="damaged"):
             bc.load(path)
+
+
+@pytest.mark.parametrize("method", ["nuts", "quadrature", "lindley", "tierney-kadane", "mle"])
+def test_results_can_be_copied_and_sent_between_processes(method):
+    case = CASES["fluid-progressive-weibull"]
+    result = bc.mle(case.data, case.family) if method == "mle" else case.fit(method, seed=1)
+    expected = result.summary()
+    getattr(result, "idata", None), getattr(result, "model", None)
+    for twin in (copy.deepcopy(result), pickle.loads(pickle.dumps(result))):
+        pd.testing.assert_frame_equal(twin.summary(), expected)

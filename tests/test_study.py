@@ -320,7 +320,7 @@ def test_dask_with_a_custom_family_and_a_lost_worker(tmp_path, capsys):
 
 
 def test_labels_stay_text():
-    label = "=1+1 <script>50%_a|b\\c"
+    label = "=1+1 <script>50%_a|b\\c 1/θ"
     result = bc.Study(**SMALL | {"replicates": 50}, priors={label: {}}).run(1)
     first = next(csv.DictReader(io.StringIO(result.to_csv())))
     assert first["prior"] == f"'{label}"
@@ -329,6 +329,7 @@ def test_labels_stay_text():
         r"=1+1 \textless{}script\textgreater{}50\%\_a\textbar{}b\textbackslash{}c"
         in result.to_latex()
     )
+    assert r"1/$\theta$" in result.to_latex()
     assert r"&lt;script&gt;50%\_a\|b\\c" in result.to_markdown()
     assert "<script>" not in result._repr_html_()
 

@@ -66,6 +66,10 @@ def _output(path: str | None, source: str) -> None:
 def fit(args: Namespace) -> None:
     for path in (args.report, args.save):
         _output(path, args.file)
+    if args.report:
+        from ..report._page import check_path
+
+        check_path(args.report)
     kind, job = choose("kind of interval", args.kind, INTERVAL_KINDS), job_of(args)
     prob = probability("prob", job.settings.get("prob", 0.95))
     method = job.settings.get("method", "nuts")

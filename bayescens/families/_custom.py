@@ -1,5 +1,6 @@
 """A family from one function."""
 
+import inspect
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -70,6 +71,7 @@ def custom_family(
         raise InputError(f"the family's name must be text, not {name!r}")
     ((kind, function),) = given.items()
     ranges = _ranges(params)
+    _check_order(kind, function, list(ranges))
     try:
         tape = trace(function, 1 + len(ranges))
     except InputError:
@@ -110,6 +112,19 @@ def _ranges(params: Any) -> dict[str, tuple[float, float]]:
             raise InputError(f"the range of {name} must have low < high, not {ends!r}")
         ranges[name] = (low, high)
     return ranges
+
+
+def _check_order(kind: str, function: Any, names: list[str]) -> None:
+    """Parameters are passed by position, so the same names in another order would be swapped."""
+    try:
+        own = list(inspect.signature(function).parameters)[1:]
+    except (TypeError, ValueError):
+        return
+    if any(mine in names and mine != name for mine, name in zip(own, names, strict=False)):
+        raise InputError(
+            f"{kind} takes (x, {', '.join(own)}) but params lists {', '.join(names)}; put both in "
+            "the same order"
+        )
 
 
 def _support(support: Any, ranges: Mapping[str, Any]) -> list[float | str]:

@@ -6,7 +6,10 @@ exponentials and complements, whose logarithms are known exactly.
 
 from collections.abc import Sequence
 
-from .._engine.logmath import log1mexp, log1mexp_exp, log_neg_log1mexp, pt
+import numpy as np
+
+from .._engine.logmath import log1mexp, log1mexp_exp, log_neg_log1mexp, log_normal_cdf, pt
+from .._engine.ops import OPS
 from .._engine.tape import Tape
 from .._engine.tracing import rebuild
 from .._types import Tensor
@@ -25,6 +28,26 @@ class Logs:
     def _complement_of(self, i: int) -> int | None:
         name, *args = self._nodes[i]
         return args[1] if name == "sub" and self._is(args[0], 1.0) else None
+
+    def _line_in_erf(self, i: int) -> tuple[float, float, int] | None:
+        """For a node of the form a + b erf(y): a, b and the node y."""
+        name, *args = self._nodes[i]
+        if name in ("erf", "erfc"):
+            return (0.0, 1.0, args[0]) if name == "erf" else (1.0, -1.0, args[0])
+        if name in ("add", "sub", "mul", "true_div"):
+            for mine, other in ((0, 1), (1, 0))[: 1 if name == "true_div" else 2]:
+                constant = self._nodes[args[other]]
+                if constant[0] == "const" and (line := self._line_in_erf(args[mine])):
+                    (a, b, y), c = line, float(constant[1])
+                    pairs = ((x, c) if other else (c, x) for x in (a, a + b))
+                    start, end = (OPS[name].numpy(*pair) for pair in pairs)
+                    return start, end - start, y
+        return None
+
+    def _normal_score(self, i: int) -> Tensor | None:
+        """For a node of the form Φ(z), however it is spelt, z."""
+        a, b, y = self._line_in_erf(i) or (0.0, 0.0, 0)
+        return self.values[y] * np.float64(b * 8**0.5) if a == abs(b) == 0.5 else None
 
     def _exponent(self, i: int) -> tuple[Tensor, Tensor] | None:
         """For a node of the form e^y, both y and log|y|."""
@@ -58,6 +81,8 @@ class Logs:
 
     def of(self, i: int) -> Tensor:
         """log|node|."""
+        if (score := self._normal_score(i)) is not None:
+            return log_normal_cdf(score)
         name, *args = self._nodes[i]
         if exponent := self._exponent(i):
             return exponent[0]
@@ -81,6 +106,8 @@ class Logs:
 
     def of_complement(self, i: int) -> Tensor:
         """log|1 - node|."""
+        if (score := self._normal_score(i)) is not None:
+            return log_normal_cdf(-score)
         name, *args = self._nodes[i]
         if (rest := self._complement_of(i)) is not None:
             return self.of(rest)

@@ -110,7 +110,7 @@ def failures(cells: Sequence[Any], lines: Array, name: str, role: str, failure: 
         )
         raise InputError(
             f"{shown}, {doubt} (see {where(tokens.index(unknown[0]), lines)}); state the code of "
-            f"a failure, as in failure={codes[-1]!r} or --failure {codes[-1]}"
+            "a failure with failure=CODE or --failure CODE"
         )
     return np.array([meanings[word] for word in tokens])
 

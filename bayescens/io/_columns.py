@@ -20,14 +20,14 @@ _NAMES = {
     "time": "time times t x life lifetime lifetimes age duration ttf timetofailure failuretime "
     "failuretimes survivaltime stateendtime distance mileage hours minutes seconds days weeks "
     "months years cycles km miles revolutions hourstofailure cyclestofailure runtime "
-    "operatinghours operatingtime",
+    "operatinghours operatingtime hoursontest timeontest testtime testhours timeinservice",
     "event": "event events status failed failure failures fail isfailure isfailed observed "
-    "eventobserved dead died death delta uncensored",
+    "eventobserved dead died death delta uncensored broke broken",
     "censored": " ".join(CENSORED_NAMES),
     "flag": "censor cens censoring c state type flag indicator outcome result fs stateforst "
     "censoringindicator censorcode censoringstatus",
     "count": "count counts n qty quantity number freq frequency units numberofunits "
-    "numberinstate weight weights",
+    "numberinstate weight weights noofunits items noofitems numberofitems pcs pieces",
     "removals": "removals removal removed r ri withdrawn withdrawals",
     "lower": "lower left start from lowerbound lowertime starttime lastinspected xl",
     "upper": "upper right end stop to upperbound uppertime endtime xr",
@@ -65,6 +65,10 @@ class Columns:
         rest = [self.names[k] for k in self.unused if self.names[k]]
         used = f"; column{'s' * (len(parts) > 1)} {', '.join(parts)}" if parts else ""
         return used + (f"; not used: {', '.join(rest)}" if rest else "")
+
+    @property
+    def has_status(self) -> bool:
+        return bool(self.roles.keys() & {*STATUS_ROLES, "removals", "lower"})
 
 
 def _position(names: Sequence[Any], wanted: str) -> int | None:
@@ -182,6 +186,8 @@ def _recognise(table: Columns, skipped: list[int], named: set[str]) -> None:
         table.roles["time"] = rest[0]
     if "count" in table.roles and "count" not in named:
         _check_count(table)
+    if "removals" in table.roles and "removals" not in named:
+        _check_removals(table)
 
 
 def _plausible(role: str, name: str, cells: list[Any]) -> bool:
@@ -193,11 +199,22 @@ def _plausible(role: str, name: str, cells: list[Any]) -> bool:
 
 def _check_count(table: Columns) -> None:
     name, values = table.names[table.roles["count"]], table.cells(table.roles["count"])
-    serial = len(values) > 2 and all(token(v) == str(i) for i, v in enumerate(values, 1))
+    numbers = [int(word) for word in map(token, values) if word.isdecimal()]
+    rising = len(numbers) == len(values) > 2 and numbers == sorted(set(numbers))
+    serial = rising and (stem(name) == "number" or numbers[-1] - numbers[0] == len(numbers) - 1)
     if stem(name).startswith("weight") or (serial and stem(name) in ("n", "number", "units")):
         raise InputError(
             f"the column {name!r} may or may not count units; name it as the count, or pass it "
             "to ignore"
+        )
+
+
+def _check_removals(table: Columns) -> None:
+    name, values = table.names[table.roles["removals"]], table.cells(table.roles["removals"])
+    if stem(name) in ("removed", "withdrawn") and set(map(token, values)) == {"0", "1"}:
+        raise InputError(
+            f"the column {name!r} may count the units withdrawn at each failure, or may mark "
+            "censored units; name it with removals, or with censored"
         )
 
 
@@ -207,19 +224,19 @@ def _check_layout(table: Columns) -> None:
     if not ("time" in roles or {"lower", "upper"} <= roles):
         raise InputError(
             f"no column of times was recognised among: {', '.join(table.names)}; name it with "
-            "time, or name both lower and upper"
+            "time='NAME' or --time 'NAME', or name both lower and upper"
         )
     if len(roles) < len(table.roles) or not any(roles <= layout for layout in layouts):
         raise InputError(
             f"the columns {', '.join(table.names[k] for k in table.roles.values())} do not go "
             "together; use time with one status and a count, time with removals, or lower and "
-            "upper with a count, and pass any other to ignore"
+            "upper with a count. Failed and censored units need rows of their own; pass a column "
+            "to ignore only if it adds nothing"
         )
 
 
 def _check_leftovers(table: Columns, skipped: list[int]) -> None:
     """Refuse to pass over a column that would change the meaning of the others."""
-    has_status = table.roles.keys() & {*STATUS_ROLES, "removals", "lower"}
     for k in table.unused:
         tokens = [token(cell) for cell in table.cells(k)]
         for row, word in zip(table.rows, tokens, strict=True):
@@ -230,12 +247,24 @@ def _check_leftovers(table: Columns, skipped: list[int]) -> None:
             continue
         if len(values) > 1 and values <= UNITS:
             raise InputError(f"the column {name!r} mixes units; convert the times to one unit")
-        binary = values <= {"0", "1", "true", "false", "yes", "no"} and values != {"1"}
-        words = values <= STATUS_WORDS.keys() or any(
-            len(v) > 4 and v in STATUS_WORDS for v in values
-        )
-        if not has_status and (binary or words or re.search("censor|status|suspen", stem(name))):
+        if re.search("(left|interval)cens", stem(name)) and values - {"0", "false", "no", "n"}:
+            raise InputError(
+                f"the column {name!r} needs the layout lower, upper, count, in which a left-"
+                "censored unit has a lower end of 0; rewrite the file in that layout"
+            )
+        if not table.has_status and _like_status(stem(name), tokens):
             raise InputError(
                 f"the column {name!r} looks like a status; name it with event (1 is a failure) or "
-                "censored (1 is censored), or pass it to ignore"
+                "censored (1 is censored), add a status column, or pass it to ignore"
             )
+
+
+def _like_status(name: str, tokens: list[str]) -> bool:
+    values = set(tokens) - {""}
+    binary = values <= {"0", "1", "true", "false", "yes", "no", "y", "n"} and values != {"1"}
+    words = values <= STATUS_WORDS.keys() or any(len(v) > 4 and v in STATUS_WORDS for v in values)
+    alive = "running|suspend|censor|runout|surviv|nofail|not(yet)?fail|stillwork|stillok"
+    # A failure mode or date that some rows lack suggests that those units did not fail.
+    partial = "fail" in name and not set(BLANKS).isdisjoint(tokens)
+    named = re.search("censor|status|suspen|surviv|runout", name)
+    return bool(binary or words or partial or named or any(re.search(alive, v) for v in values))

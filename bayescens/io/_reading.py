@@ -84,7 +84,10 @@ def read(
         data = data if chosen is None else under_plan(data, chosen)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    return data._from_source(f"{Path(label).name}{f', sheet {title}' if title else ''}{table}")
+    source = f"{Path(label).name}{f', sheet {title}' if title else ''}{table}"
+    if not table.has_status and data.failures == data.n:
+        source += "; with no status column, every unit is taken to have failed"
+    return data._from_source(source)
 
 
 def _pasted(source: Any) -> bool:

@@ -185,16 +185,20 @@ def from_workbook(content: bytes, wanted: str | None) -> dict[str, Sheet]:
                 raise InputError(
                     f"unpacks to over the limit of {_MAX_UNZIPPED // 10**6} MB; {_TOO_BIG}"
                 )
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book, formulas = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
+                for values in (True, False)
+            )
             if wanted is not None and wanted not in book.sheetnames:
                 raise InputError(f"has no sheet {wanted!r}; it has: {', '.join(book.sheetnames)}")
             sheets = {}
-            for sheet in book.worksheets:
+            for sheet, source in zip(book.worksheets, formulas.worksheets, strict=True):
                 if wanted in (None, sheet.title):
                     sheet.reset_dimensions()  # some programs record them wrongly
-                    sheets[sheet.title] = Sheet(
-                        _kept(enumerate(sheet.iter_rows(values_only=True), 1))
-                    )
+                    source.reset_dimensions()
+                    pairs = zip(sheet.iter_rows(), source.iter_rows(), strict=True)
+                    rows = (map(_as_shown, *pair) for pair in pairs)
+                    sheets[sheet.title] = Sheet(_kept(enumerate(rows, 1)))
     except InputError:
         raise
     except Exception:  # a damaged archive fails in many ways
@@ -202,3 +206,12 @@ def from_workbook(content: bytes, wanted: str | None) -> dict[str, Sheet]:
             "is damaged or not an xlsx workbook; save it again as xlsx or CSV"
         ) from None
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}
+
+
+def _as_shown(cell: Any, source: Any) -> Any:
+    """A cell's value, keeping what would otherwise be lost without a trace."""
+    if cell.value is None:
+        unsaved = source.data_type == "f" and cell.data_type == "n"
+        return "a formula with no saved value" if unsaved else None
+    plus = cell.data_type == "n" and re.search(r'[0#][ "\\]*\+"?$', cell.number_format)
+    return f"{cell.value}+" if plus else cell.value

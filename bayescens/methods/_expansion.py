@@ -46,6 +46,7 @@ class Audited:
         self._expansion, self._reasons = expansion, ground.reasons
         self._coarse = None
         if not ground.errors:
+            self._reasons = ground.doubt
             probe = grid(ground.problem, ground.spine)
             self._coarse = Weighted(ground.problem, probe, probe, ground.doubt)
 

@@ -78,8 +78,10 @@ def climb(
     for _ in range(iterations):
         slope = gradient[active, free]
         step = (invert(hessian[active, free, free])[0] @ slope[..., None])[..., 0]
-        settled[active] = (slope * step).sum(axis=1) < tolerance
-        going = ~settled[active] & (radii[active] > 1e-14)
+        gain, stuck = (slope * step).sum(axis=1), radii[active] <= 1e-14
+        # Rounding can block the last steps, as when a threshold closes in on the first failure.
+        settled[active] = (gain < tolerance) | (stuck & (gain < 1e-7))
+        going = ~settled[active] & ~stuck
         active, step = active[going], np.nan_to_num(step[going])
         if not len(active):
             break
@@ -97,8 +99,13 @@ def climb(
     return Peak(u, np.where(usable, value, -np.inf), hessian, settled)
 
 
-def summit(problem: Problem, surface: Surface) -> Peak:
-    """The maximum of a surface, from the best of some starts that suit any unit of time."""
+def summit(
+    problem: Problem, surface: Surface, held: tuple[int, Array] | None = None, iterations: int = 400
+) -> Peak:
+    """The maximum of a surface, from the best of some starts that suit any unit of time.
+
+    ``held`` is a coordinate that may not move, and its value for each sample.
+    """
     samples = problem.samples
     times = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
     logs = np.log(np.where(samples.count > 0, times, 1.0))
@@ -106,6 +113,8 @@ def summit(problem: Problem, surface: Surface) -> Peak:
     options = np.column_stack([0 * typical, typical, -typical, np.exp(typical)])
     choices = [range(3 if stretched else 4) for stretched in problem.coordinates.stretched]
     starts = options[:, np.array(list(product(*choices)))]
+    if held:
+        starts[..., held[0]] = held[1][:, None]
     values = surface.value(starts)
     if (lost := np.isneginf(values).all(axis=1)).any():
         scatter = 5 * np.random.default_rng(0).standard_normal((500, problem.size))
@@ -113,4 +122,13 @@ def summit(problem: Problem, surface: Surface) -> Peak:
         wanted = np.broadcast_to(lost[:, None], more.shape[:2])
         starts, values = np.hstack([starts, more]), np.hstack([values, surface.value(more, wanted)])
     every = np.arange(len(problem))
-    return climb(surface.curvature, starts[every, values.argmax(axis=1)], every)
+
+    def curvature(u: Array, sample: Array) -> list[Array]:
+        value, gradient, hessian = surface.curvature(u, sample)
+        if held:
+            j = held[0]
+            gradient[:, j] = hessian[:, j] = hessian[:, :, j] = 0.0
+            hessian[:, j, j] = -1.0
+        return [value, gradient, hessian]
+
+    return climb(curvature, starts[every, values.argmax(axis=1)], every, iterations=iterations)

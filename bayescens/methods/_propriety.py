@@ -50,6 +50,10 @@ def examine(problem: Problem) -> Ground:
             f"part of the posterior of {name} lies beyond the range of floating point; "
             "use a tighter prior"
         )
+    doubt[found.rival] = (
+        "the posterior has more than one mode, as when a prior fights the data; check the units "
+        "of the priors, or widen them"
+    )
     if not all(prior.proper for prior in problem.priors or ()):
         name = problem.family.params[problem.family._formulas.leading]
         note[found.rises] = (
@@ -77,6 +81,7 @@ def _objection(problem: Problem, i: np.integer, found: bool, usable: bool) -> In
         return InputError(
             f"no region of posterior mass could be found for {problem.family.name}; check that "
             "the priors are in the same units as the times, and that the family suits the data"
+            + _rounding(problem)
         )
     return None
 
@@ -106,5 +111,10 @@ def blame(problem: Problem) -> ImproperPosteriorError:
     which = " or ".join(names) if cures else " and ".join(names)
     return ImproperPosteriorError(
         f"the posterior is improper: these data say too little for improper priors; give {which} "
-        "a proper prior, such as Gamma, LogNormal or Normal"
+        f"a proper prior, such as Gamma, LogNormal or Normal{_rounding(problem)}"
     )
+
+
+def _rounding(problem: Problem) -> str:
+    custom = "; a custom cdf that rounds to 1 at an outlier has the same effect, so try logsf"
+    return custom if "user's cdf" in problem.family.formula else ""

@@ -14,7 +14,8 @@ from .._coordinates import OVERFLOW
 from .._numeric import log_total
 from .._problem import Problem
 from .._types import Array
-from ._newton import climb, invert, resolvable, summit
+from ._modes import main_mode
+from ._newton import climb, invert, resolvable
 
 EDGE = 28.0  # the posterior ends where its log density is this far below the peak
 _STEP, _STEPS = 0.5, 60
@@ -132,10 +133,11 @@ class Survey:
     found: Array  # whether the density is positive anywhere
     escaped: Array  # (samples, parameters): the share of the mass beyond numerical reach
     rises: Array  # whether the density climbs again beyond the edge
+    rival: Array  # whether a second mode matters
 
 
 def survey(problem: Problem) -> Survey:
-    slicer, peak = Slicer(problem), summit(problem, problem.surface)
+    slicer, (peak, rival) = Slicer(problem), main_mode(problem, problem.surface)
     top, (covariance, regular) = peak.u[:, slicer.order], invert(peak.hessian)
     along = covariance[:, slicer.order, slicer.order[0]]
     scale = np.clip(np.sqrt(along[:, 0]), 1e-300, 2.0 if slicer.stretched[0] else 1e300)
@@ -150,7 +152,7 @@ def survey(problem: Problem) -> Survey:
     ends = np.where(regular, _escaped_ends(spine, total), 1.0)
     escaped = np.column_stack([ends, sideways])[:, slicer.restore]
     escaped[peak.drifting(problem.coordinates.stretched)] = 1.0
-    return Survey(replace(spine, reach=reach), np.isfinite(peak.value), escaped, rises)
+    return Survey(replace(spine, reach=reach), np.isfinite(peak.value), escaped, rises, rival)
 
 
 def _follow(

@@ -1,6 +1,7 @@
 """The two questions, answered from weighted points, with the checks that set their status."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,9 @@ class Weighted:
         self._marginal = lru_cache(2)(self._new_marginal)
         if probe is points:
             self._probed = self._values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Weighted, (self.problem, self.points, self.probe, self.doubt)
 
     def _new_marginal(self, target: Target) -> Marginal:
         if isinstance(target, _Predictive):

@@ -9,6 +9,7 @@ The expansion obeys the chain rule, so one target's shift and variance serve eve
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -52,6 +53,9 @@ class Lindley:
         )
         self._jet = lru_cache(2)(self.mle.jet)
         self._plain = lru_cache(2)(self.mle.estimate)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lindley, (self.problem, self.mle)
 
     def _shift(self, jet: Jet, sample: Array | slice = slice(None)) -> Array:
         """E[g] - g."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._noise import silenced, watched
 from ._diagnostics import check_chains
-from ._newton import invert, summit
+from ._modes import main_mode
+from ._newton import invert
 from ._propriety import Ground
 from ._pymc_model import build
 from ._sampling import Run, Settings
@@ -16,7 +17,7 @@ def sample(ground: Ground, settings: Settings, seeds: Sequence[int]) -> Iterator
     with silenced():
         import pymc as pm
 
-    peak = summit(ground.problem, ground.problem.surface)
+    peak, _ = main_mode(ground.problem, ground.problem.surface)
     proposals = invert(peak.hessian)[0] * 2.38**2 / ground.problem.size
     for i, seed in enumerate(seeds):
         problem = ground.problem[i : i + 1]

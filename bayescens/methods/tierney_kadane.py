@@ -14,7 +14,8 @@ from ..losses import Loss, Recipe
 from ..targets import Jet, Target, _outer, _Parametric
 from ._answers import Answer
 from ._expansion import EXACT, judged, refusal
-from ._newton import Peak, climb, invert, summit
+from ._modes import main_mode
+from ._newton import Peak, climb, invert
 from ._weighted import NEEDS_POSITIVE
 from .mle import quadratic
 
@@ -24,7 +25,7 @@ _NUDGE = 0.01  # E[X] is the slope of log E[exp(s X)] over this many inverse sta
 class TierneyKadane:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._peak = summit(problem, problem.natural_surface)
+        self._peak, _ = main_mode(problem, problem.natural_surface)
         self._base = self._laplace(self._peak)
 
     def _laplace(self, peak: Peak) -> Array:

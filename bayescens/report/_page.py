@@ -45,6 +45,11 @@ class Section:
         self.figures.append((caption, base64.b64encode(image.getvalue()).decode()))
 
 
+def check_path(path: FilePath) -> None:
+    if (suffix := writable(path).suffix).lower() not in ("", ".html", ".htm"):
+        raise InputError(f"a report is HTML, not {suffix}; end its name in .html")
+
+
 def write_report(
     result: Fit,
     path: FilePath,
@@ -54,7 +59,7 @@ def write_report(
     kind: str,
     title: str | None,
 ) -> None:
-    writable(path)
+    check_path(path)
     chosen = result._targets(_defaults(result) if targets is None else targets)
     present = [target for target in chosen if not isinstance(target, _Predictive)]
     present = present or result._targets(None)

@@ -12,11 +12,17 @@ LEGEND = (
     "Figures average every replicate that gave a number. [u/f] counts the replicates that were "
     "unreliable (included) and that failed (left out). Digits follow the Monte Carlo error."
 )
+_SIGNS = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ≈∝∞≤≥"
+_MACROS = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
+tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega approx propto infty
+leq geq"""
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "", "\n": " "},
     **{"[": "{[}", "]": "{]}", "*": "{*}"},
+    # pdfLaTeX stops at Greek letters and signs, which statisticians like in labels.
+    **{char: f"$\\{name}$" for char, name in zip(_SIGNS, _MACROS.split(), strict=True)},
 }
 
 Entry = tuple[str, ...]  # the lines of one cell
@@ -108,7 +114,8 @@ def latex(tables: Iterator[Page]) -> str:
 
     def lines(row: list[Entry]) -> list[str]:
         depth = max(map(len, row))
-        return [line([entry[k] if k < len(entry) else "" for entry in row]) for k in range(depth)]
+        texts = [line([entry[k] if k < len(entry) else "" for entry in row]) for k in range(depth)]
+        return [f"{text}*" for text in texts[:-1]] + texts[-1:]  # no page break inside a row
 
     out = [r"% Needs \usepackage{booktabs,longtable}", r"\noindent " + escape(LEGEND), ""]
     for page in tables:
