@@ -189,3 +189,16 @@ def test_only_the_first_run_compiles_and_no_compiler_is_needed(tmp_path):
     )
     assert first.stderr == "Compiling the model; later runs will reuse it.\n"
     assert (second.stdout, second.stderr) == (first.stdout, "")
+
+
+def test_one_output_does_not_replace_another(run):
+    args = "fit", "a.csv", "--family", "exponential", "--save", "a.html", "--report", "a.html"
+    assert "same file" in run(*args, status=2)
+
+
+def test_slips_in_a_model_files_data(run, tmp_path):
+    head = 'family = "exponential"\n[data]\nfile = "a.csv"\n'
+    (tmp_path / "m.toml").write_text(head + "times = [1, 2]")
+    assert "both file and times" in run("fit", "m.toml", status=2)
+    (tmp_path / "m.toml").write_text(head + "encoding = 1251")
+    assert "13 units" in run("fit", "m.toml")

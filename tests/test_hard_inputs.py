@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from scipy import stats
 
 import bayescens as bc
 from bayescens import priors
@@ -229,3 +230,46 @@ def test_a_prior_in_the_wrong_units_makes_a_second_mode(method, width):
     else:
         assert found.status == "ok"
         assert found.value == pytest.approx(exact, abs=4 * found.error + 1e-5)
+
+
+@pytest.mark.parametrize("method", ["quadrature", "nuts", "importance"])
+def test_quantiles_beside_a_point_mass_at_zero(method):
+    x = np.array([0.31, 0.45, 0.52, 0.6, 0.71, 0.8, 0.88, 0.93])
+    # Exactly: alpha is gamma, and given alpha, (max(x) / sigma)^(n alpha) is uniform.
+    rng = np.random.default_rng(0)
+    alpha = rng.gamma(7, 1 / np.log(x.max() / x).sum(), 2_000_000)
+    sigma = x.max() * rng.random(len(alpha)) ** (-1 / (8 * alpha))
+    post, trusted = bc.fit(bc.LifeData(x), "power-function", method=method, seed=1), 0
+    for t in np.linspace(0.935, 1.1, 12):
+        draws = np.maximum(1 - (t / sigma) ** alpha, 0)
+        median, upper = np.quantile(draws, [0.5, 0.95])
+        point = post.estimate(bc.Reliability(t), bc.AbsoluteError())
+        hpd = post.interval(bc.Reliability(t))
+        for found, value, exact in ((point, point.value, median), (hpd, hpd.upper, upper)):
+            trusted += found.status == "ok"
+            if found.status == "ok":
+                assert value == pytest.approx(exact, abs=4 * found.error + 0.02 * draws.std())
+    assert trusted >= (8 if method == "quadrature" else 18)
+
+
+@pytest.mark.parametrize("method", ["quadrature", "nuts", "importance"])
+def test_the_median_of_a_mean_life_that_may_be_infinite(method):
+    times = bc.datasets.insulating_fluid()
+    shape, scale = np.meshgrid(np.geomspace(0.2, 4, 800), np.geomspace(0.5, 100, 800))
+    weight = np.exp(sum(stats.fisk.logpdf(t, shape, scale=scale) for t in times))
+    life = np.where(shape > 1, scale / np.sinc(1 / shape), np.inf)
+    exact = np.quantile(life, 0.5, weights=weight, method="inverted_cdf")
+    post = bc.fit(bc.LifeData(times), "loglogistic", method=method, seed=1)
+    found = post.estimate(bc.MeanLife(), bc.AbsoluteError())
+    assert found.value == pytest.approx(exact, abs=4 * found.error)
+    assert (found.status == "ok") == (method != "quadrature")
+    assert found.status != "ok" or found.error < 0.1 * exact
+
+
+def test_a_time_beyond_the_fitted_support_has_no_standard_error():
+    data = bc.TypeII(12, 8).observe([0.31, 0.45, 0.52, 0.6, 0.71, 0.8, 0.88, 0.93])
+    target, fitted = bc.Reliability(1.3), bc.mle(data, "power-function")
+    assert fitted.estimate(target).status == "unreliable"
+    assert fitted.interval(target).status == "undefined"
+    for method in ("lindley", "tierney-kadane"):
+        assert bc.fit(data, "power-function", method=method).estimate(target).status != "ok"

@@ -32,6 +32,7 @@ SMALL = {
     "replicates": 1200,
     "seed": 1,
 }
+FEW = {"replicates": 50, "seed": 1}
 STUDY_FILE = """family = "weibull"
 [study]
 truth = {shape = 2, scale = 1}
@@ -348,3 +349,17 @@ def test_labels_stay_text():
 def test_refusals(change, message):
     with pytest.raises(bc.InputError, match=message):
         bc.Study(**SMALL | change)
+
+
+def test_a_loss_for_positive_targets_has_no_risk_at_a_negative_one():
+    truth, loss = {"mu": -1, "sigma": 1}, bc.AlBayatti(1)
+    study = bc.Study("lognormal", truth, "Complete(9)", methods="mle", losses=loss, **FEW)
+    assert study.run(1).estimates["risk"].isna().tolist() == [True, False]
+
+
+def test_a_plot_marks_doubtful_and_missing_points():
+    plans = [bc.TypeI(2, 1e-9), bc.TypeI(5, 0.3), bc.TypeI(200, 0.3)]
+    figure = bc.Study("exponential", {"rate": 1}, plans, methods="mle", **FEW).run(1).plot()
+    marks = {line.get_label(): list(map(round, line.get_xdata())) for line in figure.axes[0].lines}
+    assert marks["no finite value"] == [2]
+    assert marks["has unreliable or failed replicates"] == [5]

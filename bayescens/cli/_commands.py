@@ -66,6 +66,8 @@ def _output(path: str | None, source: str) -> None:
 def fit(args: Namespace) -> None:
     for path in (args.report, args.save):
         _output(path, args.file)
+    if args.report and args.save and writable(args.report) == writable(args.save):
+        raise InputError("--report and --save name the same file; give each its own")
     if args.report:
         from ..report._page import check_path
 

@@ -60,6 +60,8 @@ class ModelFile:
         table = {**self.settings.get("data", {}), **overrides}
         source, simulated = table.pop("source", ""), table.pop("simulated", False)
         plan = table.pop("plan", None)
+        if {"file", "times"} <= table.keys():
+            raise InputError(f"{self.path}: [data] has both file and times; remove one")
         if "file" in table:
             data = read(self.path.parent / str(table.pop("file")), plan=plan, **table)
         else:

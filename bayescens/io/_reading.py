@@ -115,6 +115,8 @@ def _sheets(
     content = _sources.read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
         return _sources.from_workbook(content, sheet) or {"": Sheet([])}
+    if content.startswith(b"\x89HDF"):
+        raise InputError("looks like a saved fit; end its name in .nc, or open it with load")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file; save it as plain xlsx or CSV")
     return {"": _sources.from_text(_sources.decode(content, encoding), decimal)}

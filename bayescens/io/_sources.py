@@ -71,7 +71,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     if guess is None and head.count(0) > len(head) / 4:
         guess = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(guess or "utf-8")
+        text = content.decode(str(guess or "utf-8"))
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     except UnicodeError:

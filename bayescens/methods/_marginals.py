@@ -95,6 +95,28 @@ class _Cloud:
         self._centre = np.take_along_axis(link, self._weight.argmax(axis=1)[:, None], axis=1)
         self._sorted = link - self._centre
         self._points, self._is_log = points, values.is_log
+        # Atoms at the ends: an infinite mean life, or a reliability of 0 or 1 outside the support.
+        certain = values.is_log & (link == 0) & (link[:, -1:] == 0)
+        self._atoms = link <= -limit, (link >= limit) | certain
+
+    def _tabulate(self, weight: Array, bandwidth: float, nudge: float = 0.0) -> Array:
+        """The quantile function at `SCORES`: smoothed, except near an atom.
+
+        There it has a kink or a pole, so it is read off the points, ``nudge`` further inwards.
+        """
+        values, atom = self._sorted, self._atoms[0] | self._atoms[1]
+        low = np.where(atom, values[:, -1:], values).min(axis=1, keepdims=True)
+        high = np.where(atom, low, values).max(axis=1, keepdims=True)
+        table = _smooth_table(values.clip(low, high), weight, bandwidth)
+        for side, mine in zip((1, -1), self._atoms, strict=True):
+            edge = special.ndtri((weight * mine).sum(axis=1).clip(max=1))
+            for i in np.flatnonzero(edge > -LIMIT):
+                near = side * SCORES < edge[i] + 3 * bandwidth
+                live = weight[i] > 0
+                middles = (weight[i].cumsum() - weight[i] / 2)[live]
+                levels = special.ndtr(SCORES[near] + side * nudge)
+                table[i, near] = np.interp(levels, middles, values[i, live])
+        return table
 
     def _natural(self, centred: Array) -> Array:
         link = centred + self._centre[:, None]
@@ -110,12 +132,11 @@ class GridMarginal(_Cloud):
     def __init__(self, values: Values, points: Points) -> None:
         super().__init__(values, points)
         coarse, width = self._weight * self._group, 1.6 * (points.step or 0)
+        coarse /= coarse.sum(axis=1, keepdims=True)
         tables = [
-            _smooth_table(self._sorted, weight, max(0.15, bandwidth))
-            for weight, bandwidth in (
-                (self._weight, width),
-                (coarse / coarse.sum(axis=1, keepdims=True), 2 * width),
-            )
+            self._tabulate(self._weight, max(0.15, width)),
+            # An atom's edge is known only to about a step, and the error must show that.
+            self._tabulate(coarse, max(0.15, 2 * width), max(0.2, width)),
         ]
         self._table = np.stack(tables, axis=1)
 
@@ -137,9 +158,9 @@ class DrawsMarginal(_Cloud):
         below = points.subsets @ mass.cumsum(axis=2)
         below = below[..., :-1] / below[..., -1:]
         self._surplus = (below - below[:, :1]) * np.sqrt(2 * np.pi) * np.exp(_BINS**2 / 2)
-        table = _smooth_table(self._sorted, self._weight, _DRAWS_BANDWIDTH)[:, None]
-        self._slope = np.gradient(table, _SPACING, axis=2)
-        self._table = table - self._slope * (self._surplus @ _smoother(_DRAWS_BANDWIDTH))
+        table = self._tabulate(self._weight, _DRAWS_BANDWIDTH)[:, None]
+        slope = np.gradient(table, _SPACING, axis=2)
+        self._table = table - slope * (self._surplus @ _smoother(_DRAWS_BANDWIDTH))
 
     def quantiles(self, p: Array) -> Array:
         z = special.ndtri(np.broadcast_to(p, (*self._table.shape[:2], p.shape[-1])))
@@ -147,4 +168,8 @@ class DrawsMarginal(_Cloud):
         whole = np.stack([np.interp(*row) for row in rows])[:, None]
         nearest = np.searchsorted(_BINS, z[:, :1]).clip(max=len(_BINS) - 1)
         shift = z - z[:, :1] - np.take_along_axis(self._surplus, nearest, axis=2)
-        return self._natural(whole + interpolate(self._slope, z[:, :1]) * shift)
+        # A wide secant on the target's own scale still has a slope at the edge of an atom.
+        below, above = (
+            self._natural(interpolate(self._table[:, :1], z[:, :1] + step)) for step in (-0.2, 0.2)
+        )
+        return self._natural(whole) + np.where(shift == 0, 0.0, (above - below) / 0.4 * shift)

@@ -65,8 +65,9 @@ class Values:
     @cached_property
     def spread(self) -> Array:
         """About half the width of the central 68% interval: the unit for every tolerance."""
-        ends = self.rough_quantiles(special.ndtr(np.array([-1.0, 1.0])))
-        low, high = (np.exp(ends) if self.is_log else ends).T
+        ends = self.rough_quantiles(special.ndtr(np.array([-1.0, 0.0, 1.0])))
+        low, middle, high = (np.exp(ends) if self.is_log else ends).T
+        high = np.where(np.isinf(high), 2 * middle - low, high)  # or nothing would be too large
         return (high - low) / 2 + 1e-9 * np.abs(high)  # never finer than rounding
 
     def deviation(self, depth: float) -> Array:

@@ -69,6 +69,11 @@ class MaximumLikelihood:
             value = self.theta[:, self.problem.family.params.index(target.name)]
         answer = Answer.of(value, error).doubt(~self.interior, self.reason)
         answer.doubt(np.isnan(error), "the target has no derivative at the maximum")
+        answer.doubt(
+            error == 0,
+            "the target is flat at the maximum, as when its time is beyond the fitted support, so "
+            "standard errors and expansions do not apply; use NUTS or quadrature",
+        )
         answer.void(np.isnan(value), OUTSIDE_SUPPORT)
         answer.void(np.isinf(value), "the target is infinite at the maximum likelihood")
         return answer.void(np.isnan(self.loglik), self.reason)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._checks import choose
@@ -24,9 +25,13 @@ def against_size(
     for key, value in only.items():
         values = choose("column", key, dict(frame.items())).astype(str)
         frame = frame[values == choose(key, str(value), {v: v for v in values})]
-    frame = frame[frame[column].notna()]
-    if frame.empty:
-        raise InputError(f"this study has no {what} to plot; a distance needs quadrature or NUTS")
+    if frame[column].isna().all():
+        cause = "see the failed and reason columns of its tables"
+        if column == "distance_sd":
+            cause = f"that needs quadrature or NUTS beside another method; otherwise {cause}"
+        raise InputError(f"this study has no {what} to plot; {cause}")
+    if column == "distance_sd":  # the exact method has none
+        frame = frame[frame.groupby("method")[column].transform("count") > 0]
     if column != "coverage":
         frame = frame[frame["loss"] == frame["loss"].iloc[0]]
 
@@ -49,6 +54,7 @@ def against_size(
             )
             line = rows.groupby("n")[column].mean()
             ax.plot(line.index * nudge, line, c=style["c"], lw=1)
+            _mark_doubts(ax, rows, rows["n"] * nudge, rows[column], style["c"])
         if column == "coverage":
             ax.axhline(panel["prob"].iloc[0], c=DATA, lw=0.8, ls="--")
         elif (panel[column] > 0).any():
@@ -60,3 +66,14 @@ def against_size(
         ax.set_xticks([], minor=True)
     shared_legend(figure, 3 if len(groups) > 1 else 2)
     return figure
+
+
+def _mark_doubts(ax: Any, rows: pd.DataFrame, x: pd.Series, y: pd.Series, colour: Any) -> None:
+    """Ring the figures with doubtful replicates, and put a cross on top for any with no value."""
+    finite = np.isfinite(y)
+    if (ringed := finite & (rows["unreliable"] + rows["failed"] > 0)).any():
+        label = "has unreliable or failed replicates"
+        ax.plot(x[ringed], y[ringed], "o", ms=8, mfc="none", mec=DATA, mew=0.6, label=label)
+    if not finite.all():
+        top = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(x[~finite], np.ones((~finite).sum()), "x", c=colour, label="no finite value", **top)

@@ -152,6 +152,8 @@ def _quantities(
     # An estimate outside a loss's domain, such as a negative one, has an infinite loss.
     risk = row.loss._incurred(value, truth)
     risk = np.where(np.isnan(risk) & ~np.isnan(miss), np.inf, risk)
+    if (recipe := row.loss._recipe) and recipe.on_log:
+        risk = np.where(truth > 0, risk, np.nan)  # such a loss is defined for positive targets only
     quantities = [value, miss, miss**2, risk, np.where(ok, miss**2, np.nan)]
     if exact and row.method != exact:
         reference = answers[row._replace(method=exact)]
