@@ -58,20 +58,24 @@ def _head(result: Fit) -> str:
     return _text.facts(result._facts() | ({"WARNING": ". ".join(problems)} if problems else {}))
 
 
-def _output(path: str | None, source: str) -> None:
-    if path and writable(path) == Path(source).expanduser().resolve():
-        raise InputError(f"{path} is the input file; write to another path")
-
-
-def fit(args: Namespace) -> None:
-    for path in (args.report, args.save):
-        _output(path, args.file)
-    if args.report and args.save and writable(args.report) == writable(args.save):
-        raise InputError("--report and --save name the same file; give each its own")
+def _check_outputs(args: Namespace) -> None:
+    """Refuse a path that would lose something, before any sampling is done."""
+    taken = set()
+    for path in filter(None, (args.report, args.save)):
+        target = writable(path)
+        if target == Path(args.file).expanduser().resolve():
+            raise InputError(f"{path} is the input file; write to another path")
+        if target in taken:
+            raise InputError("--report and --save name the same file; give each its own")
+        taken.add(target)
     if args.report:
         from ..report._page import check_path
 
         check_path(args.report)
+
+
+def fit(args: Namespace) -> None:
+    _check_outputs(args)
     kind, job = choose("kind of interval", args.kind, INTERVAL_KINDS), job_of(args)
     prob = probability("prob", job.settings.get("prob", 0.95))
     method = job.settings.get("method", "nuts")

@@ -14,7 +14,7 @@ from ..errors import InputError
 
 BLANKS = ("", "na", "nan", "null", "none")
 _INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
-_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -131,4 +131,4 @@ def _meanings(name: str, role: str, codes: list[str]) -> dict[str, bool]:
         words = {"t": role == "event", "f": role != "event"} if role != "flag" else {}
     if role == "flag" or re.search(r"[(\[].*(=|:|censor|suspen)", name, re.IGNORECASE):
         return words
-    return words | dict.fromkeys(_YES, role == "event") | dict.fromkeys(_NO, role != "event")
+    return words | dict.fromkeys(YES, role == "event") | dict.fromkeys(NO, role != "event")

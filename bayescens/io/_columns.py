@@ -8,7 +8,7 @@ from typing import Any
 from .._checks import squash
 from ..data import CENSORED_NAMES, STATUS_WORDS
 from ..errors import InputError
-from ._cells import BLANKS, is_number, token
+from ._cells import BLANKS, NO, YES, is_number, token
 from ._sources import Row
 
 _UNITS = "h hr hrs hour hours s sec secs seconds min mins minutes d day days weeks months years "
@@ -247,7 +247,7 @@ def _check_leftovers(table: Columns, skipped: list[int]) -> None:
             continue
         if len(values) > 1 and values <= UNITS:
             raise InputError(f"the column {name!r} mixes units; convert the times to one unit")
-        if re.search("(left|interval)cens", stem(name)) and values - {"0", "false", "no", "n"}:
+        if re.search("(left|interval)cens", stem(name)) and values - set(NO):
             raise InputError(
                 f"the column {name!r} needs the layout lower, upper, count, in which a left-"
                 "censored unit has a lower end of 0; rewrite the file in that layout"
@@ -261,7 +261,7 @@ def _check_leftovers(table: Columns, skipped: list[int]) -> None:
 
 def _like_status(name: str, tokens: list[str]) -> bool:
     values = set(tokens) - {""}
-    binary = values <= {"0", "1", "true", "false", "yes", "no", "y", "n"} and values != {"1"}
+    binary = values <= {*YES, *NO} and values != {"1"}
     words = values <= STATUS_WORDS.keys() or any(len(v) > 4 and v in STATUS_WORDS for v in values)
     alive = "running|suspend|censor|runout|surviv|nofail|not(yet)?fail|stillwork|stillok"
     # A failure mode or date that some rows lack suggests that those units did not fail.

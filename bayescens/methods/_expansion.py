@@ -43,10 +43,9 @@ class Audited:
     """An expansion for one sample, doubted where the integral that it stands for does not exist."""
 
     def __init__(self, expansion: Answers, ground: Ground) -> None:
-        self._expansion, self._reasons = expansion, ground.reasons
-        self._coarse = None
+        self._expansion, self._coarse = expansion, None
+        self._reasons = ground.reasons if ground.errors else ground.doubt
         if not ground.errors:
-            self._reasons = ground.doubt
             probe = grid(ground.problem, ground.spine)
             self._coarse = Weighted(ground.problem, probe, probe, ground.doubt)
 

@@ -1,5 +1,6 @@
 """Deciding from its survey whether a posterior exists and can be computed."""
 
+import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -116,5 +117,7 @@ def blame(problem: Problem) -> ImproperPosteriorError:
 
 
 def _rounding(problem: Problem) -> str:
-    custom = "; a custom cdf that rounds to 1 at an outlier has the same effect, so try logsf"
-    return custom if "user's cdf" in problem.family.formula else ""
+    definition = problem.family._definition
+    if definition and json.loads(definition)["kind"] == "cdf":
+        return "; a custom cdf that rounds to 1 at an outlier has the same effect, so try logsf"
+    return ""

@@ -48,13 +48,11 @@ def against_size(
             k = names.index(name)
             nudge = 1 + 0.012 * (k - len(names) / 2)  # so that series do not hide one another
             style = {"c": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)], "ms": 3.5}
-            error = 2 * rows[f"{column}_error"].fillna(0)
-            ax.errorbar(
-                rows["n"] * nudge, rows[column], error, ls="", lw=0.7, **style, label=literal(name)
-            )
+            x, y, error = rows["n"] * nudge, rows[column], 2 * rows[f"{column}_error"].fillna(0)
+            ax.errorbar(x, y, error, ls="", lw=0.7, **style, label=literal(name))
             line = rows.groupby("n")[column].mean()
             ax.plot(line.index * nudge, line, c=style["c"], lw=1)
-            _mark_doubts(ax, rows, rows["n"] * nudge, rows[column], style["c"])
+            _mark_doubts(ax, rows, x, y, style["c"])
         if column == "coverage":
             ax.axhline(panel["prob"].iloc[0], c=DATA, lw=0.8, ls="--")
         elif (panel[column] > 0).any():
