@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from bayescens.cli.parser import parser
-from bayescens.cli.text import printable
+from bayescens.cli.text import printable, printable_lines
 from bayescens.errors import DataWarning, DiagnosticWarning, InputError, StudyError
 
 
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(commands, args.command)(args)
         sys.stdout.flush()
     except (InputError, StudyError) as error:
-        print(f"bayescens: {printable(str(error))}", file=sys.stderr)
+        print(f"bayescens: {printable_lines(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("bayescens: interrupted", file=sys.stderr)

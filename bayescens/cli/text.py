@@ -15,6 +15,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
+def printable_lines(text: str) -> str:
+    """A message of ours, which may end in a listing."""
+    return "\n".join(map(printable, text.split("\n"))) if "\n  " in text else printable(text)
+
+
 def paragraph(text: str) -> str:
     return hanging("", printable(text))
 
@@ -22,7 +27,7 @@ def paragraph(text: str) -> str:
 def facts(items: Mapping[str, str]) -> str:
     width = max(map(len, items)) + 3
     return "\n".join(
-        hanging(f"{name}:".ljust(width), printable(text)) for name, text in items.items()
+        hanging(f"{name}:".ljust(width), printable_lines(text)) for name, text in items.items()
     )
 
 

@@ -41,8 +41,19 @@ def footnoted(reasons: list[str]) -> tuple[list[str], list[str]]:
 
 
 def hanging(lead: str, text: str) -> str:
-    return textwrap.fill(
-        text, WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    """Wrapped under its lead. A line that is indented is a listing, and is kept whole to copy."""
+    indent = " " * len(lead)
+    return "\n".join(
+        indent + line
+        if line.startswith("  ") and k
+        else textwrap.fill(
+            line,
+            WIDTH,
+            initial_indent=indent if k else lead,
+            subsequent_indent=indent,
+            break_on_hyphens=False,
+        )
+        for k, line in enumerate(text.split("\n"))
     )
 
 
@@ -51,4 +62,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+    """Its first line as a sentence, with any listing under it as it is."""
+    first, newline, rest = text.partition("\n")
+    return f"{first[0].upper()}{first[1:]}.{newline}{rest}"
+
+
+def sentences(texts: list[str]) -> str:
+    return "".join(sentence(text) + ("\n" if "\n" in text else " ") for text in texts).rstrip()

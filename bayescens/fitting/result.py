@@ -37,7 +37,7 @@ class Fitted(Solution):
         return f"{head}{self.summary()!r}"
 
     def _repr_html_(self) -> str:
-        head = (f"<b>{name}:</b> {html.escape(text)}" for name, text in self.facts().items())
+        head = (f"<b>{name}:</b> {_lines(text)}" for name, text in self.facts().items())
         return f"<p>{'<br>'.join(head)}</p>{self.summary()._repr_html_()}"
 
 
@@ -188,3 +188,7 @@ class Fit(Fitted):
         from bayescens.report.page import write_report
 
         write_report(self, path, targets, losses, prob, kind, title, listed(requirements))
+
+
+def _lines(text: str) -> str:
+    return html.escape(text).replace("\n", "<br>")

@@ -99,7 +99,7 @@ class Paper:
         section = Section("Tables and figures for a paper", " ".join(analysis.left_out))
         facts = post.facts()
         stated = ("Source", "Data", "Time unit", "Plan", "Priors", "Caution")
-        lines = [f"{name}: {facts[name]}." for name in stated if name in facts]
+        lines = [f"{name}: {facts[name].splitlines()[0]}." for name in stated if name in facts]
         if isinstance(post, WeightedSolution):
             lines += map(sentence, post.diagnostics.problems)
         lines += analysis.left_out
