@@ -24,10 +24,15 @@ CENSORED_NAMES = (
 )
 
 
-def where(index: int | np.integer, lines: Array | None) -> str:
-    """Name a row as the user would find it. Negative entries are rows that are not a file's."""
-    place = -1 - index if lines is None else lines[index]
-    return f"line {place}" if place > 0 else f"row {-place}"
+def where(rows: Array, lines: Array | None) -> str:
+    """Name the first of the marked rows as the user would find it, and count them.
+
+    Negative entries of ``lines`` are rows that are not a file's.
+    """
+    first, total = rows.argmax(), rows.sum()
+    place = -1 - first if lines is None else lines[first]
+    name = f"line {place}" if place > 0 else f"row {-place}"
+    return name if total == 1 else f"{name} (the first of {total:,} such rows)"
 
 
 def column(name: str, values: Any, *, empty: bool = False) -> Array:
@@ -53,7 +58,7 @@ def column(name: str, values: Any, *, empty: bool = False) -> Array:
 def check_times(times: Array, lines: Array | None = None) -> None:
     if (bad := ~((times > 0) & (times < np.inf))).any():
         raise InputError(
-            f"{where(bad.argmax(), lines)} has the time {times[bad.argmax()]:g}, outside the "
+            f"{where(bad, lines)} has the time {times[bad.argmax()]:g}, outside the "
             "support of every family, (0, inf); correct or remove it"
         )
 
@@ -127,6 +132,9 @@ def covariate_columns(covariates: Any, length: int) -> dict[str, Array]:
     for name, values in covariates.items():
         if str(name) in result:
             raise InputError(f"two covariates are called {name!r}; rename one")
+        if getattr(values, "dtype", None) == np.float64 and values.shape == (length,):
+            result[str(name)] = np.array(values)
+            continue
         texts, given = labels(f"the covariate {name!r}", values, length), np.asarray(values, object)
         plain = (bool, int, float, np.number, np.bool_)
         given = np.where(np.equal(texts, None), np.nan, given)  # type: ignore[call-overload]

@@ -20,6 +20,7 @@ from bayescens.data.columns import (
     same_length,
     where,
 )
+from bayescens.data.doubts import Doubt
 from bayescens.errors import InputError
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ class LifeData:
     plan: Any = None  # plans know about data, and data know nothing of plans
     unit: str = ""
     source: str = ""  # the file, and how its columns were understood
-    doubts: tuple[str, ...] = ()  # other readings of the file, which make results unreliable
+    doubts: tuple[Doubt, ...] = ()  # other readings of the file, which make results unreliable
     remarks: tuple[str, ...] = ()  # what the reader left out
 
     def __init__(
@@ -373,11 +374,11 @@ def _checked(
     ):
         if bad.any():
             i = bad.argmax()
-            raise InputError(f"{where(i, lines)} is ({lower[i]:g}, {upper[i]:g}): {rule}")
+            raise InputError(f"{where(bad, lines)} is ({lower[i]:g}, {upper[i]:g}): {rule}")
     if (bad := ~((counts >= 0) & (counts == np.floor(counts)) & (counts <= MAX_UNITS))).any():
         i = bad.argmax()
         raise InputError(
-            f"{where(i, lines)} has the count {counts[i]:g}; counts must be whole numbers "
+            f"{where(bad, lines)} has the count {counts[i]:g}; counts must be whole numbers "
             f"from 0 to {MAX_UNITS:g}"
         )
     if not 0 < counts.sum() <= MAX_UNITS:
@@ -402,8 +403,8 @@ def _checked(
         if (bad & kept).any():
             i = (bad & kept).argmax()
             raise InputError(
-                f"{where(i, lines)} is ({lower[i]:g}, {upper[i]:g}), with entry {entry[i]:g} and "
-                f"cutoff {cutoff[i]:g}: {rule}"
+                f"{where(bad & kept, lines)} is ({lower[i]:g}, {upper[i]:g}), with entry "
+                f"{entry[i]:g} and cutoff {cutoff[i]:g}: {rule}"
             )
     if mode is not None:
         mode = np.where(np.isfinite(upper), labels("mode", mode, len(lower)), None)  # type: ignore[call-overload]

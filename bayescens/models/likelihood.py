@@ -109,19 +109,20 @@ def checked(data: LifeData, family: Family) -> Samples:
     if (bad := impossible(family, data.lower, data.upper)).any():
         i = bad.argmax()
         raise InputError(
-            f"{where(i, data.lines)} has the time {data.lower[i] or data.upper[i]:g}, outside "
+            f"{where(bad, data.lines)} has the time {data.lower[i] or data.upper[i]:g}, outside "
             f"the support of {family.name}, {family.support_text}; correct it, rescale the "
             "times, or choose another family"
         )
     for name, values in data.named_columns(family.design.needs).items():
         if (unknown := missing(values)).any():
             raise InputError(
-                f"{where(unknown.argmax(), data.lines)} has no {name}; "
+                f"{where(unknown, data.lines)} has no {name}; "
                 + (
                     f"the model needs that of the withdrawn units too, so state the plan as "
                     f"Groups({name!r}, ...) or Joint({name!r}, ...), or give them rows of their own"
                     if data.plan and np.isinf(data.upper[unknown]).all()
-                    else "fill it in or remove the row"
+                    else f"fill it in, or leave such rows out with drop_missing={name!r} to read "
+                    "(--drop-missing)"
                 )
             )
     columns = data.named_columns(family.design.conditions)
@@ -130,7 +131,7 @@ def checked(data: LifeData, family: Family) -> Samples:
     ):
         if (bad := ~np.isfinite(values)).any():
             raise InputError(
-                f"{where(bad.argmax(), data.lines)} gives no finite {feature.label}; correct it "
+                f"{where(bad, data.lines)} gives no finite {feature.label}; correct it "
                 "or the formula"
             )
     return Samples.of(data, family.design.conditions)

@@ -45,9 +45,7 @@ class Schema:
                 continue
             used.append((name, tuple(sorted(set(values.tolist()) - {None}))))
             words = np.array([value is not None and not _is_number(value) for value in values])
-            texts[name] = (
-                f"{where(words.argmax(), lines)} has {values[words.argmax()]!r} for {name}"
-            )
+            texts[name] = f"{where(words, lines)} has {values[words.argmax()]!r} for {name}"
             mostly += [name] if 0 < words.mean() < 0.5 else []
         return cls(tuple(columns), tuple(used), tuple(mostly), tuple(texts), texts)
 

@@ -76,7 +76,7 @@ class _ByLevel(Plan):
         excused = np.isinf(data.upper) & missing(values)
         if (bad := (level < 0) & ~excused).any():
             raise InputError(
-                f"{where(bad.argmax(), data.lines)} has {self.column} = {values[bad.argmax()]}, "
+                f"{where(bad, data.lines)} has {self.column} = {values[bad.argmax()]}, "
                 f"which is not a level of {self}; correct one of them"
             )
         return level
@@ -87,8 +87,7 @@ class _ByLevel(Plan):
         for name, values in data.columns.items():
             if (bad := unplaced & ~missing(values)).any():
                 raise InputError(
-                    f"{where(bad.argmax(), data.lines)} has its {name}, but no {self.column}; "
-                    "fill that in"
+                    f"{where(bad, data.lines)} has its {name}, but no {self.column}; fill that in"
                 )
 
     def _split(self, data: LifeData) -> list[LifeData]:

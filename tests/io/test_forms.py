@@ -1,5 +1,6 @@
 import datetime
 import io
+import warnings
 import zipfile
 
 import numpy as np
@@ -130,10 +131,9 @@ def test_options_settle_what_is_ambiguous(content, options):
         ("", "empty"),
         ("time,event\n", "no data"),
         (statuses("censor", 1, 0), "programs differ"),
-        (statuses("status", 2, 1), "coded 1, 2.*--failure"),
+        (statuses("status", 2, 1), "(?s)coded 1, 2.*failure=2"),
         (statuses("status", "F", "lost"), "line 3"),
-        (statuses("status", 1, ""), "line 3: the status"),
-        (statuses("kaputt", 1, 0), "looks like a status"),
+        (statuses("status", 1, ""), "1, or empty.*line 3"),
         (statuses("status (1 = gone)", 1, 0), "coded"),
         ("12.5,1\n30,0\n", "no header"),
         ("1,5\n2,5\n", "decimal"),
@@ -149,11 +149,10 @@ def test_options_settle_what_is_ambiguous(content, options):
         ("time,event\n5,1\n,0\n", "line 3: the time is missing"),
         ("time\n5\n\n-2\n", "line 4"),
         ("time,event\n5+,1\n", "says censored"),
-        ("hours,cycles\n1,2\n", "could each be the time"),
-        ("a,b\n1,2\n", "no column of times"),
+        ("a,b\n3,2\n", "which column is the time"),
+        ("a,b\n0,1\n1,1\n", "no column of times"),
         ("time,failed,censored\n1,2,1\n", "inspected=True"),
         ("entry,time,event\n3,2,1\n", "line 2.*before its entry"),
-        ("n,time\n1,5\n2,7\n3,9\n", "may or may not count"),
         ("id,time\na,5\nb,7\nTotal,12\n", "total"),
         ("time,unit\n5,h\n7,days\n", "mixes units"),
         ('time,note\n5,"open\n7,x\n9,y\n', "quote"),
@@ -182,7 +181,9 @@ def test_plans():
 def test_a_dataframe_and_a_path(tmp_path):
     (tmp_path / "a.csv").write_text(CLEAN)
     assert bc.read(tmp_path / "a.csv") == bc.read(pd.read_csv(tmp_path / "a.csv")) == EXPECTED
-    with pytest.raises(bc.InputError, match="line 2 has the time 12.5"):
+    with pytest.raises(
+        bc.InputError, match=r"line 2 \(the first of 3 such rows\) has the time 12.5"
+    ):
         bc.fit(bc.read(tmp_path / "a.csv"), "topp-leone")
     with pytest.raises(bc.InputError, match="No such file"):
         bc.read(tmp_path / "b.csv")
@@ -239,17 +240,21 @@ def test_a_semicolon_in_one_remark_is_not_the_separator():
     ("text", "message"),
     [
         ("Hours,Failures,Suspensions\n168,1,0\n500,1,2\n1000,1,70\n", "inspected=True"),
-        ("Specimen,Cycles,Runout\nA,5,\nB,9,x\n", "status in 'Runout' is missing"),
-        ("Hours,Cracked?\n5,Y\n9,N\n", "looks like a status"),
-        ("Hours,Failure mode\n5,seal\n9,\n", "looks like a status"),
-        ("Hours,Remarks\n5,\n9,still running\n", "looks like a status"),
-        ("Hours,Status,Number\n5,F,101\n7,F,102\n9,S,104\n", "may or may not count"),
-        ("Hours,Removed\n100,0\n200,1\n", "with removals, or with censored"),
         ("time,status,interval censored\n5,1,1\n9,1,0\n", "layout lower, upper"),
+        ("Hours,Cracked?\n5,Y\n9,N\n", "event='Cracked\\?'"),
+        ("Hours,Failure mode\n5,seal\n9,\n", "mode='Failure mode'"),
+        ("Hours,Remarks\n5,\n9,still running\n", "'Remarks'"),
+        ("Hours,Status,Number\n5,F,101\n7,F,102\n9,S,104\n", "covariates='Number'"),
+        ("n,time\n1,5\n2,7\n3,9\n", "covariates='n'"),
+        ("Hours,Removed\n100,0\n200,1\n", "(?s)removals='Removed'"),
+        ("hours,cycles\n3,20\n4,70\n", "time='cycles'"),
     ],
 )
 def test_columns_that_would_change_the_meaning_are_not_passed_over(text, message):
-    with pytest.raises(bc.InputError, match=message):
+    with (
+        warnings.catch_warnings(action="error", category=bc.DataWarning),
+        pytest.raises((bc.InputError, bc.DataWarning), match=message),
+    ):
         bc.read(text)
 
 

@@ -116,8 +116,8 @@ def test_ordinary_layouts(text, expected):
             bc.LifeData([60, 75, 80, 90], [1, 1, 0, 1], entry=[50, 70, 60, 80]),
         ),
         (
-            f"age,dauer,status{AGES}",
-            "dauer",
+            f"age,elinaika,status{AGES}",
+            "elinaika",
             "time",
             bc.LifeData([120, 340, 500, 410], [1, 1, 0, 1]),
         ),
@@ -147,14 +147,14 @@ def test_a_doubt_marks_every_result_until_an_option_settles_it(
 def test_every_column_is_in_the_echo():
     data = read("Serial,sex,Time (h),status,Notes|7,F,5,1,bent|8,M,9,0,|12,F,7,1,")
     echo = " ".join(repr(bc.mle(data, "weibull")).split())
-    assert "time: Time (h); covariates: Serial, sex; passed over: Notes" in echo
+    assert "time: Time (h); status: status; covariates: Serial, sex; passed over: Notes" in echo
     assert data.covariates["sex"].tolist() == ["F", "M", "F"]
     assert data.unit == "hours"
 
 
 def test_several_status_codes():
     text = "time,status|5,0|6,1|7,2|8,1"
-    with pytest.raises(bc.InputError, match="failure=.*mode="):
+    with pytest.raises(bc.InputError, match=r"(?s)the mode.*failure=\[1, 2\]"):
         read(text)
     assert read(text, failure=2) == bc.LifeData([5, 6, 7, 8], [0, 0, 1, 0])
     assert (
@@ -236,7 +236,7 @@ def test_dates_and_durations_in_a_dataframe():
             "out": pd.to_datetime(["2020-03-11", None]),
         }
     )
-    with pytest.raises(bc.InputError, match="row 2.*as_of"):
+    with pytest.raises(bc.InputError, match="(?s)row 2.*as_of"):
         bc.read(days)
     assert bc.read(days, as_of=datetime.date(2021, 4, 15)) == bc.LifeData([66, 439], [1, 0])
 
@@ -268,7 +268,7 @@ def test_an_empty_entry_does_not_turn_the_rows_into_intervals():
     rows = "\n,70,1\n65,90,0\n80,85,1\n12,44,1\n"
     expected = bc.LifeData([70, 90, 85, 44], [1, 0, 1, 1], entry=[0, 65, 80, 12])
     assert bc.read("entry,exit,event" + rows) == expected
-    with pytest.warns(bc.DataWarning, match="may be a late entry"):
+    with pytest.warns(bc.DataWarning, match="entry may be 'start'"):
         assert bc.read("start,stop,event" + rows).doubts
     assert bc.read("start,stop,event" + rows, entry="start", time="stop") == expected
 
@@ -289,7 +289,7 @@ def test_a_mode_column_may_say_in_words_that_a_unit_survived(words):
             "hours,Reason\n10,Seized\n40,Preventive\n90,Seized\n",
             {"event": "Reason", "failure": "Seized"},
         ),
-        ("hours,Condition\n10,Cracked\n40,Good\n90,Cracked\n", {"covariates": "Condition"}),
+        ("hours,Condition\n10,Leaking\n40,Good\n90,Leaking\n", {"covariates": "Condition"}),
         (
             "installed,removed on,why\n2024-01-15,2024-03-20,Seized\n"
             "2024-01-15,2024-05-20,Planned\n",
@@ -319,7 +319,7 @@ def test_durations_take_the_roles_that_numbers_do(names):
 
 
 def test_times_of_day_are_doubted_as_ages():
-    with pytest.warns(bc.DataWarning, match="times of day"):
+    with pytest.warns(bc.DataWarning, match="start='start time', end='end time'"):
         bc.read("start time,end time,status\n8:00:00,12:00:00,F\n9:30:00,17:00:00,S\n")
 
 

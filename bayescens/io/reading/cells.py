@@ -1,21 +1,21 @@
 """Numbers, as people type them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayescens.common.arguments import squash
 from bayescens.common.specs import number_text
-from bayescens.common.types import Array
-from bayescens.data.columns import where
-from bayescens.errors import InputError
+from bayescens.data.names import unaccented
 
-BLANKS = ("", "na", "nan", "null", "none")
+_MISSING = frozenset(("", "na", "nan", "n/a", "#n/a", "null", "nat", "?"))
+_BLANKS = _MISSING | {"none", "*", "-", "."}  # as text, these may be levels
 _INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _SURV = re.compile(r"([(\[])\s*([\d.eE+-]+)\s*,\s*([\d.eE-]+)(\+?)\s*\]")
-YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+YES = ("1", "true", "yes", "y", "sim", "si", "oui", "ja", "是")
+NO = ("0", "false", "no", "n", "nao", "non", "nein", "否")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -33,16 +33,22 @@ _PLAIN = {
 
 
 def token(cell: Any) -> str:
-    """A cell in one spelling: 1.0 is 1, and "Right censored" is rightcensored."""
+    """A cell in one spelling: 1.0 is 1, "Right censored" is rightcensored, and NA is empty."""
     if isinstance(cell, float):
         return number_text(cell)
+    if is_blank(cell) and cell.lower() != "none":  # which brms writes for no censoring
+        return ""
     if re.fullmatch(r"[-+]?[\d.,]+", cell):
         return re.sub(r"[.,]0*$", "", cell)
-    return squash(cell)
+    return squash(unaccented(cell)) or cell
 
 
 def is_blank(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.lower() in (*BLANKS, "n/a", "nat", "*", "-", ".")
+    return isinstance(cell, str) and cell.lower() in _BLANKS
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
 
 
 def marked_time(cell: Any) -> tuple[Any, Any, str]:
@@ -50,7 +56,7 @@ def marked_time(cell: Any) -> tuple[Any, Any, str]:
 
     The mark is "+" for right-censored, "-" for left-censored, and "[" for an interval.
     """
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit()):
         return "", cell, ""
     if match := _SURV.fullmatch(cell):
         opening, first, last, plus = match.groups()
@@ -67,7 +73,12 @@ def is_number(cell: Any) -> bool:
     )
 
 
-def number_or_nan(cell: Any, mark: str) -> float:
+def is_quantity(cell: Any) -> bool:
+    return is_number(cell) or bool(_INFINITE.fullmatch(cell))
+
+
+def number(cell: Any, mark: str) -> float:
+    """A cell's value under a decimal mark, whatever marks it as censored. NaN if it has none."""
     if isinstance(cell, float):
         return cell
     if not _PATTERNS[mark].fullmatch(cell) and not _PATTERNS[mark].fullmatch(
@@ -77,47 +88,17 @@ def number_or_nan(cell: Any, mark: str) -> float:
     return float(cell.translate(_PLAIN[mark]))
 
 
-def usual_mark(cells: Sequence[Any], delimiter: str | None) -> str:
-    """`decimal_mark`, with a guess in place of a refusal: good enough to tell a column's role."""
-    try:
-        return decimal_mark(cells, delimiter)
-    except InputError:
-        return "," if delimiter == ";" else "."
+def fitting_marks(cells: Iterable[Any]) -> dict[str, set[str]]:
+    """For each decimal mark, the cells with a point or a comma that are numbers under it."""
+    times = (marked_time(cell)[1] for cell in cells if isinstance(cell, str))
+    marked = {time for time in times if "," in time or "." in time}
+    return {mark: set(filter(pattern.fullmatch, marked)) for mark, pattern in _PATTERNS.items()}
 
 
-def decimal_mark(cells: Sequence[Any], delimiter: str | None) -> str:
-    """The mark under which every number can be read, if that settles their values."""
-    marked = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
-    fits = {mark: {c for c in marked if p.fullmatch(c)} for mark, p in _PATTERNS.items()}
-    if fits["."] != fits[","] or not fits["."]:
-        return max(fits, key=lambda mark: len(fits[mark]))
-    usual = "," if delimiter == ";" else "."
-    if doubtful := sorted(cell for cell in fits["."] if usual not in cell):
-        raise InputError(
-            f"the mark in {doubtful[0]} may be a decimal mark or may separate thousands; state "
-            'the decimal mark, "." or ","'
-        )
-    return usual
-
-
-def numbers(
-    cells: Sequence[Any], lines: Array, mark: str, what: str, blank: float | None = None
-) -> Array:
-    """``blank`` is the value of an empty cell, where one is allowed."""
-    values, pattern = np.empty(len(cells)), _PATTERNS[mark]
-    for i, cell in enumerate(cells):
-        if isinstance(cell, float):
-            values[i] = cell
-        elif pattern.fullmatch(cell):
-            values[i] = float(cell.translate(_PLAIN[mark]))
-        elif _INFINITE.fullmatch(cell):
-            values[i] = np.inf
-        elif blank is not None and is_blank(cell):
-            values[i] = blank
-        else:
-            found = f"is {cell[:40]!r}, not a number with {mark!r} for its decimal mark"
-            raise InputError(
-                f"{where(i, lines)}: the {what} {found if cell else 'is missing'}; correct it or "
-                "remove the row"
-            )
-    return values
+def decimal_marks(columns: Sequence[dict[str, set[str]]], delimiter: str | None) -> str:
+    """The mark that fits most cells; or both, the likelier first, if they give other values."""
+    fits = {mark: [column[mark] for column in columns] for mark in _PATTERNS}
+    if fits["."] != fits[","] or not any(fits["."]):
+        return max(fits, key=lambda mark: sum(map(len, fits[mark])))
+    marks = ",." if delimiter == ";" else ".,"
+    return marks if any(marks[0] not in cell for cells in fits["."] for cell in cells) else marks[0]

@@ -2,15 +2,10 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-
-from bayescens.common.types import Array
-from bayescens.data.columns import where
-from bayescens.errors import InputError
-from bayescens.io.reading.cells import is_blank
 
 _MONTHS = {
     name.lower(): k
@@ -25,6 +20,7 @@ _DATE = re.compile(
 _PACKED = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:\.0)?")
 _DURATION = re.compile(r"(?:(\d+) days?,? ?)?(?:(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?))?")
 _EPOCH = datetime.datetime(1970, 1, 1)
+SPREADSHEET_1970 = 25569  # the day number of that date
 
 
 def _fields(cell: Any) -> tuple[Any, ...] | None:
@@ -54,41 +50,23 @@ def seconds(cell: Any) -> float:
     return float(np.dot([float(part or 0) for part in match.groups()], [86400, 3600, 60, 1]))
 
 
-def durations(cells: Sequence[Any], lines: Array, name: str, blank: float | None) -> Array:
-    """In seconds. ``blank`` is the value of an empty cell, where one is allowed."""
-    out = np.array(list(map(seconds, cells)))
-    for i in np.flatnonzero(np.isnan(out)).tolist():
-        if blank is None or not is_blank(cells[i]):
-            raise InputError(
-                f"{where(i, lines)}: {name!r} holds {cells[i]!r}, not a duration; write it as "
-                "h:mm:ss"
-            )
-        out[i] = blank
-    return out
-
-
-def day_comes_first(cells: Sequence[Any]) -> bool:
-    """Decide from the dates that can be read in one way only."""
-    pairs = [
-        (int(f[0]), int(f[1]), cell)
-        for cell in cells
-        if (f := _fields(cell)) and len(f[0]) < 3 and f[0].isdigit() and f[1].isdigit()
-    ]
-    first, second = (next((p[2] for p in pairs if p[k] > 12), None) for k in (0, 1))
-    if first and second:
-        raise InputError(f"{first} has the day first and {second} the month; write dates one way")
-    if not (first or second) and (open_ := next((c for a, b, c in pairs if a != b), None)):
-        raise InputError(
-            f"the date {open_} may have the day or the month first, and no other date shows "
-            "which; state dayfirst=True or False (--dayfirst or --no-dayfirst)"
-        )
-    return bool(first)
+def day_orders(cells: Iterable[Any]) -> dict[bool | None, str]:
+    """A date that must have the day first (True), one the month (False), and one that may have
+    either (None), where there are such.
+    """
+    found: dict[bool | None, str] = {}
+    for cell in cells:
+        if (f := _fields(cell)) and len(f[0]) < 3 and f[0].isdigit() and f[1].isdigit():
+            first, second = int(f[0]), int(f[1])
+            if first != second:
+                found.setdefault(first > 12 if max(first, second) > 12 else None, cell)
+    return found
 
 
 def moment(cell: Any, dayfirst: bool) -> float:
-    """Seconds since 1970. Raises ValueError for what is not a date."""
+    """Seconds since 1970. NaN for what is not a date."""
     if (fields := _fields(cell)) is None:
-        raise ValueError("not a date")
+        return np.nan
     a, b, c, hour, minute, second, half, zone, zone_minutes = fields
     if a.isdigit() and len(a) == 4:
         year, month, day = a, b, c
@@ -98,6 +76,9 @@ def moment(cell: Any, dayfirst: bool) -> float:
     full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) > 68 else 2000)
     number = int(month) if month.isdigit() else _MONTHS[month[:3]]
     hours = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
-    start = datetime.datetime(full_year, number, int(day), hours, int(minute or 0))
+    try:
+        start = datetime.datetime(full_year, number, int(day), hours, int(minute or 0))
+    except ValueError:
+        return np.nan
     offset = 60 * int(zone) + int(zone[0] + (zone_minutes or "0")) if zone else 0
     return (start - _EPOCH).total_seconds() + float(second or 0) - 60 * offset

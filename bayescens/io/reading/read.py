@@ -9,17 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import listed
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import DataWarning, InputError
-from bayescens.io.reading import dates, sources
-from bayescens.io.reading.cells import is_number
-from bayescens.io.reading.layout import Layout, Options
-from bayescens.io.reading.roles import assign
-from bayescens.io.reading.rows import Reader
+from bayescens.io.reading import advice, sources
+from bayescens.io.reading.interpret import interpret
+from bayescens.io.reading.options import Answer, Options
 from bayescens.io.reading.sources import Sheet
-from bayescens.io.reading.table import Table, find_table
-from bayescens.io.reading.usual import by_usual_names
 from bayescens.io.reading.workbook import from_workbook
 from bayescens.plans import Plan
 
@@ -43,8 +38,13 @@ def read(
     end: str | None = None,
     covariates: Iterable[str] | str = (),
     ignore: Iterable[str] | str = (),
+    drop_missing: Iterable[str] | str = (),
+    skip_lines: Iterable[int] | int = (),
     failure: Any = None,
     left: Any = None,
+    all_failed: bool | None = None,
+    runout: float | None = None,
+    zero_before: float | None = None,
     inspected: bool | None = None,
     one_shot: bool | None = None,
     as_of: Any = None,
@@ -67,25 +67,38 @@ def read(
     time, count, removals, lower, upper, entry, cutoff : str, optional
         The name of each column. Beside ``time``, ``lower`` is the last inspection before a failure.
     event, censored : str, optional
-        The name of a status column in which 1 or TRUE means a failure, or means censored.
+        The name of a status column in which 1 or TRUE means a failure, or means censored. It may
+        also hold a date for each unit that failed, or that was censored. Beside a list of failure
+        times, ``censored`` is the list of censoring times.
     mode : str, optional
         The column of failure modes. With no status column, 0 or an empty cell is a censored unit.
     failed, tested : str, optional
         The columns that count, in each row, the units that failed and those that were inspected.
+        In a Nevada chart, ``tested`` is the column of units shipped.
     start, end : str, optional
-        Columns of dates. A unit with no end date is still running.
+        Columns of dates, day numbers or years. A unit with no end date is still running.
     covariates : list of str, optional
         Columns that have no other role, whatever they look like.
     ignore : list of str, optional
         Columns to pass over.
+    drop_missing : list of str, optional
+        Leave out the rows that have no value in any of these columns.
+    skip_lines : list of int, optional
+        Leave out these lines of the file, or rows of a DataFrame, counted from 1.
     failure, left : code or list of codes, optional
         The status codes of a failure, and of a left-censored unit. Others are right-censored.
+    all_failed : bool, optional
+        True states that no column is a status, and that no unit survived.
+    runout : float, optional
+        With no status column, the units at this time or beyond had not failed.
+    zero_before : float, optional
+        A failure recorded at time 0 happened before this time, and is left-censored there.
     inspected : bool, optional
         Whether the failures that a row counts were found at its time, or happened exactly then.
     one_shot : bool, optional
         Whether each unit was inspected once, so that one found failed is left-censored.
-    as_of : date or str, optional
-        The date of the analysis, at which units with no end date are censored.
+    as_of : date, number or str, optional
+        The date of the analysis, or its column, at which units with no end date are censored.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, where no other date shows it.
     unit : str, optional
@@ -107,74 +120,39 @@ def read(
     Warns
     -----
     DataWarning
-        If another reading is plausible. Every result is then ``unreliable``, until an option
-        settles it.
+        If another reading is plausible. The warning lists the options that select each, and
+        every result is ``unreliable`` until one is given, or the model uses the column in doubt.
 
     Examples
     --------
     >>> bc.read("3.1, 4.7, 9.0+")
     <LifeData: 3 units: 2 failures, 1 right-censored>
     """
-    given = {
-        **{"time": time, "event": event, "censored": censored, "count": count},
-        **{"removals": removals, "lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff},
-        **{"mode": mode, "failed": failed, "tested": tested, "start": start, "end": end},
-    }
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
-    for name, value in (("inspected", inspected), ("one_shot", one_shot), ("dayfirst", dayfirst)):
-        if value not in (None, True, False):
-            raise InputError(f"{name} must be True or False, not {value!r}")
-    if event is not None and censored is not None:
-        raise InputError(
-            "give event or censored, not both; for two counts give failed and removals"
-        )
-    if as_of is not None and not dates.is_date(as_of):
-        raise InputError(f"as_of must be a date, such as '2025-06-30', not {as_of!r}")
-    options = Options(
-        {role: str(name) for role, name in given.items() if name is not None},
-        [str(name) for name in listed(ignore)],
-        [str(name) for name in listed(covariates)],
-        () if failure is None else listed(failure),
-        () if left is None else listed(left),
-        inspected,
-        one_shot,
-        as_of,
-        dayfirst,
-        unit,
-        decimal,
-    )
-    chosen, label = None if plan is None else Plan.coerce(plan), _label(path)
+    options = dict(locals())
+    return read_with(options.pop("path"), options, advice.as_python)
+
+
+def read_with(path: Any, arguments: Answer, spell: advice.Spelling) -> LifeData:
+    """`read`, with its advice spelt as the user gave the options."""
+    given = dict(arguments)
+    plan, sheet, encoding = (given.pop(name, None) for name in ("plan", "sheet", "encoding"))
+    options, label = Options().extended(given), _label(path)
+    plan = None if plan is None else Plan.coerce(plan)
     try:
-        title, found = _only_sheet(_sheets(path, sheet, decimal, encoding))
-        table = find_table(found, list(options.named.values()))
+        sheets = _sheets(path, sheet, options.decimal, encoding)
         with np.errstate(all="ignore"):
-            layout, data = _interpret(table, options)
-        data = data if chosen is None else chosen.conform(data)
+            data = interpret(sheets, options, spell, getattr(plan, "column", None))
+        notes = {
+            "source": Path(label).name + data.source,
+            "doubts": data.doubts,
+            "remarks": data.remarks,
+        }
+        data = (data if plan is None else plan.conform(data)).noting(**notes)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    source = f"{Path(label).name}{f', sheet {title}' if title else ''}{layout}"
-    if not layout.knows_survivors and data.failures == data.n:
-        source += "; with no status column, every unit is taken to have failed"
-    doubts = (*table.doubts, *layout.doubts)
-    for text in (*doubts, *table.remarks):
-        warnings.warn(f"{label}: {text}", DataWarning, stacklevel=2)
-    return data.noting(source=source, doubts=doubts, remarks=tuple(table.remarks))
-
-
-def _interpret(table: Table, options: Options) -> tuple[Layout, LifeData]:
-    """By names and values; failing that, by usual names alone, with the failure as a doubt."""
-    try:
-        layout = assign(table, options)
-        return layout, Reader(layout).data()
-    except InputError as error:
-        try:
-            layout = by_usual_names(table, options)
-            data = Reader(layout).data()
-        except InputError:
-            raise error from None
-        layout.doubts.append(f"it is read by the usual names of its columns{layout}. But {error}")
-        return layout, data
+    for text in (*data.doubts, *data.remarks):
+        warnings.warn(f"{label}: {text}", DataWarning, stacklevel=3)
+    return data
 
 
 def _pasted(source: Any) -> bool:
@@ -211,21 +189,3 @@ def _sheets(
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file; save it as plain xlsx or CSV")
     return {"": sources.from_text(sources.decode(content, encoding), decimal)}
-
-
-def _only_sheet(sheets: dict[str, Sheet]) -> tuple[str, Sheet]:
-    """Sheets with no values in them are notes. Among the visible others, the user must choose."""
-    titles = [
-        title
-        for title, sheet in sheets.items()
-        if any(is_number(cell) for row in sheet.rows for cell in row.cells)
-    ]
-    titles = titles or [
-        title
-        for title, sheet in sheets.items()
-        if any(dates.is_date(c) or dates.is_duration(c) for row in sheet.rows for c in row.cells)
-    ]
-    titles = [title for title in titles if not sheets[title].hidden] or titles or list(sheets)[:1]
-    if len(titles) > 1:
-        raise InputError(f"several sheets hold numbers ({', '.join(titles)}); name one with sheet")
-    return titles[0], sheets[titles[0]]

@@ -3,26 +3,23 @@
 import numpy as np
 
 from bayescens.common.types import Array
-from bayescens.data.columns import where
-from bayescens.errors import InputError
-from bayescens.io.reading.layout import Layout
-
-Parts = list[tuple[Array, Array, Array]]  # lower, upper and count, each with a value for every row
+from bayescens.io.reading.fields import Fields, Parts
+from bayescens.io.reading.options import Undecided
 
 
-def readouts(layout: Layout, before: Array | None, time: Array, counts: dict[str, Array]) -> Parts:
-    """``before`` is each row's previous read-out, if the table gives it."""
-    options, roles, lines = layout.options, layout.roles, layout.table.lines
-    failed, tested, never = counts["failed"], counts.get("tested"), np.full(len(time), np.inf)
-    removed = counts.get("removals", np.zeros(len(time)))
-    previous, following = _neighbours(layout, time)
-    if tested is not None:
+def readouts(fields: Fields) -> Parts:
+    options, roles = fields.options, fields.roles
+    time = fields.numbers("time") if "time" in roles else fields.numbers("upper", np.inf)
+    before = fields.numbers("lower", 0.0) if "lower" in roles else None
+    failed, removed = fields.numbers("failed", 0.0), fields.optional("removals", 0.0, 0.0)
+    previous, following = _neighbours(fields, time)
+    never = np.full(len(time), np.inf)
+    if "tested" in roles:
+        tested = fields.numbers("tested", 0.0)
         left = tested - failed - removed
-        if (left < 0).any():
-            raise InputError(
-                f"{where((left < 0).argmax(), lines)} has more units failed or removed than "
-                f"{roles['tested']} has in all; correct it"
-            )
+        fields.refuse(
+            left < 0, f"more units fail or leave than are in {roles['tested']}; correct it"
+        )
         last = following < 0
         same_units = before is not None or (
             np.all(last | (tested[following] <= left)) and not last.all()
@@ -37,11 +34,10 @@ def readouts(layout: Layout, before: Array | None, time: Array, counts: dict[str
             and before is None
             and (options.inspected is None or not same_units)
         ):
-            raise InputError(
+            raise Undecided(
                 f"{roles['tested']} and {roles['failed']} may follow the same units from one "
-                "read-out to the next, where the failures were found (give inspected=True, or "
-                "--inspected; with one_shot=False if the failures are cumulative), or count other "
-                "units at each age (give one_shot=True, or --one-shot)"
+                "read-out to the next, or count other units at each age (one shot)",
+                [{"inspected": True} if same_units else {"one_shot": False}, {"one_shot": True}],
             )
         if same_units:
             removed = tested - failed - np.where(last, 0, tested[following])
@@ -50,11 +46,11 @@ def readouts(layout: Layout, before: Array | None, time: Array, counts: dict[str
             failed = failed - np.where(previous < 0, 0, failed[previous])
     if before is None:
         if options.inspected is None and options.one_shot is None:
-            raise InputError(
+            raise Undecided(
                 f"{roles['failed']} counts the failures in each row; state whether they were found "
-                "at these read-outs, having happened since the one before (inspected=True, or "
-                "--inspected), or happened at these very times (inspected=False, or "
-                "--no-inspected). If it is a status instead, give failure=CODE (--failure CODE)"
+                "at these read-outs, having happened since the one before (inspected), or happened "
+                "at these very times",
+                [{"inspected": True}, {"inspected": False}],
             )
         before = time if options.inspected is False else np.where(previous < 0, 0.0, time[previous])
     if options.one_shot:
@@ -63,20 +59,21 @@ def readouts(layout: Layout, before: Array | None, time: Array, counts: dict[str
     return [(before, time, failed), (np.where(time < np.inf, time, before), never, removed)]
 
 
-def _neighbours(layout: Layout, time: Array) -> tuple[Array, Array]:
+def _neighbours(fields: Fields, time: Array) -> tuple[Array, Array]:
     """Each row's previous and next read-out of the same test, or -1.
 
     If times repeat, the table holds several tests, and its covariates tell them apart.
     """
-    keys = [column.tokens for column in layout.covariates if len(column.codes) < len(time)]
-    if len(set(time)) == len(time) and np.all(np.diff(time) > 0):
-        keys = []
-    test = np.unique(np.array(keys or [[""] * len(time)]).T, axis=0, return_inverse=True)[1].ravel()
+    keys = [c.levels for c in fields.assignment.covariates if c.variety < len(time)]
+    keys = [] if np.all(np.diff(time) > 0) else keys
+    test = np.unique(np.column_stack([0 * fields.lines, *keys]), axis=0, return_inverse=True)[
+        1
+    ].ravel()
     order = np.lexsort((time, test))
     same = np.diff(test[order]) == 0
-    if (repeated := same & (np.diff(time[order]) == 0)).any() and layout.options.inspected:
-        line = where(order[1:][repeated][0], layout.table.lines)
-        raise InputError(f"{line} repeats a read-out; add a column that tells the tests apart")
+    repeated = np.isin(np.arange(len(time)), order[1:][same & (np.diff(time[order]) == 0)])
+    if fields.options.inspected:
+        fields.refuse(repeated, "a read-out repeats; add a column that tells the tests apart")
     previous, following = np.full(len(time), -1), np.full(len(time), -1)
     previous[order[1:][same]], following[order[:-1][same]] = order[:-1][same], order[1:][same]
     return previous, following

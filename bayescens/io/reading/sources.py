@@ -103,6 +103,8 @@ def kept_rows(numbered: Any) -> list[Row]:
 
 
 def _cell(value: Any) -> Any:
+    if type(value) is str and value.isascii():
+        return value.strip()
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if type(value).__name__ == "Interval":  # from pandas.cut; "(a, b]" would be R's late entry

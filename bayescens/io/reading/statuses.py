@@ -1,145 +1,220 @@
 """What the codes in a status column mean."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bayescens.common.arguments import squash
 from bayescens.common.types import Array
-from bayescens.data.columns import STATUS_WORDS, label, where
+from bayescens.data.columns import CENSORED_NAMES, STATUS_WORDS, label, where
 from bayescens.data.lifedata import FAILURE, INTERVAL, LEFT, RIGHT
 from bayescens.errors import InputError
-from bayescens.io.reading.cells import BLANKS, NO, YES, token
-from bayescens.io.reading.table import Column
+from bayescens.io.reading import vocabulary as words
+from bayescens.io.reading.cells import NO, YES, token
+from bayescens.io.reading.column import Column
+from bayescens.io.reading.fields import Fields
+from bayescens.io.reading.options import Undecided
 
-WORDS = {
+Coding = dict[str, int]  # the kind of row for each code
+
+_WORDS = {
     **{word: FAILURE if failed else RIGHT for word, failed in STATUS_WORDS.items()},
     **dict.fromkeys(("left", "leftcensored", "lc", "l"), LEFT),
     **dict.fromkeys(("interval", "intervalcensored", "ic", "i"), INTERVAL),
-    **dict.fromkeys(
-        ("inservice", "stillrunning", "nofailure", "notfailed", "censor", "pass", "passed"), RIGHT
-    ),
+    **dict.fromkeys(("pass", "passed", "active"), RIGHT),
 }
-# Phrases, without their spaces, that say that a unit did not fail.
+# Phrases, without their spaces.
 _SURVIVED = re.compile(
     r"(ok|okay|good|intact|ro|dnf|nff)$|still(in|work|run|ok|good|alive|oper|going)"
     r"|(did|has|was)?no?t(yet)?(fail|broke)|no(fail|fault|defect|damage)|un(fail|broke|damage)"
-    r"|suspend|censor|surviv|runout|in(use|service|operation)$|prevent|scheduled|planned"
+    r"|suspen[ds]|censor|censura|surviv|runout|in(use|service|operation)$|prevent|scheduled|planned"
     r"|endof(test|study)|(test|study)(end|stop|termin)"
 )
+_FAILED = re.compile(r"(dead|died|death|failed|fracture|rupture|cracked|churned|falh|fall[ao]$)")
 _SIGNED = {"-1": LEFT, "0": FAILURE, "1": RIGHT, "2": INTERVAL}  # SurPyval and brms
 _SURV = {"0": RIGHT, "1": FAILURE, "2": LEFT, "3": INTERVAL}  # R's Surv(type = "interval")
+_BY_CHANCE = 0.01
 
 
-def meanings(column: Column, role: str) -> dict[str, int]:
-    """The kind of row for each code that is known. The role "signed" is SurPyval's."""
-    name, codes = column.name, column.codes
+def meaning(code: str) -> int | None:
+    """The kind of row that a word stands for, whatever its column is called."""
+    found = RIGHT if _SURVIVED.match(code) else FAILURE if _FAILED.match(code) else None
+    return _WORDS.get(code, found)
+
+
+def survived(code: str) -> bool:
+    return meaning(code) == RIGHT and len(code) > 1
+
+
+def sense(column: Column) -> int | None:
+    """What a 1 or a yes means under a column's name. None where programs differ."""
+    if column.stem == "c" and any(other.stem in ("x", "xl") for other in column.table):
+        return RIGHT  # SurPyval
+    if column.stem in words.EVENT_NAMES or column.stem in CENSORED_NAMES:
+        return FAILURE if column.stem in words.EVENT_NAMES else RIGHT
+    failed = column.says(words.FAILED | words.STATUS) or column.words in ({"e"}, {"d"}, {"left"})
+    if column.says(words.FLAG | words.NOT) or failed == column.says(words.CENSORED):
+        return None
+    return FAILURE if failed else RIGHT
+
+
+def coding(column: Column, yes: int | None) -> Coding:
+    """The codes that are known, given what a yes means."""
+    name, codes = column.name, column.codes.keys()
     legend = {
-        token(code): WORDS[squash(word)]
+        token(code): kind
         for code, word in re.findall(r"(-?\w+)\s*[=:]\s*([A-Za-z][A-Za-z-]*)", name)
-        if squash(word) in WORDS
+        if (kind := meaning(squash(word))) is not None
     }
     if len(legend) == 1 and len(others := codes - legend.keys()) == 1:
         legend[others.pop()] = FAILURE if RIGHT in legend.values() else RIGHT
     if legend:  # as in "status (0 = failed)"
         return legend
-    words = dict(WORDS)
-    if role != "event":
-        words["none"] = FAILURE
-    if codes & {"l", "i"}:
-        words |= {"r": RIGHT, "e": FAILURE}
-    if "t" in codes or (codes == {"f"} and role == "censored"):  # T and F: true and false
-        sense = (FAILURE, RIGHT) if role == "event" else (RIGHT, FAILURE)
-        words = dict(zip("tf", sense, strict=True)) if role != "flag" else {}
-    if role == "signed" or ("-1" in codes and role != "event"):
-        return words | _SIGNED
-    if role == "flag" or re.search(r"[(\[].*(=|:|censor|suspen)", name, re.IGNORECASE):
-        return words
-    yes, no = (FAILURE, RIGHT) if role == "event" else (RIGHT, FAILURE)
-    return words | dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
+    known = {code: kind for code in codes if (kind := meaning(code)) is not None}
+    known |= {"r": RIGHT, "e": FAILURE} if codes & {"l", "i"} else {}
+    about_censoring = yes == RIGHT or column.says(words.FLAG)
+    known |= {"none": FAILURE} if about_censoring or codes & {"left", "right"} else {}
+    if ("-1" in codes and column.stem not in words.EVENT_NAMES) or (column.stem, yes) == (
+        "c",
+        RIGHT,
+    ):
+        return known | _SIGNED
+    marks = len(codes) == 1 and column.holds({""}).any() and not column.numeric
+    if marks and (yes == RIGHT or survived(min(codes))):  # a mark beside each run-out
+        return dict.fromkeys(codes, RIGHT) | {"": FAILURE}
+    if yes is None or re.search(r"[(\[].*(=|:|censor|suspen)", name, re.IGNORECASE):
+        return {} if "t" in codes else known
+    no = FAILURE + RIGHT - yes
+    if "t" in codes or (codes == {"f"} and yes == RIGHT):  # true and false
+        known = {"t": yes, "f": no}
+    return known | dict.fromkeys(YES, yes) | dict.fromkeys(NO, no)
 
 
-def kinds(
-    column: Column,
-    role: str,
-    lines: Array,
-    failure: Sequence[Any],
-    left: Sequence[Any],
-    hints: dict[str, int],
-) -> Array:
-    """Each row's kind. ``failure`` and ``left`` are the user's codes, and ``hints`` are what the
-    other columns show, for codes that the column's role does not explain.
-    """
-    known, stated = meanings(column, role), {token(str(code)): LEFT for code in left}
-    for i, word in enumerate(column.tokens):
-        if word in BLANKS and not (word == "none" and role != "event"):
-            raise InputError(f"{where(i, lines)}: the status in {column} is missing; fill it in")
-    codes = sorted(column.codes)
-    shown = f"the column {column} is coded {', '.join(codes[:8])}"
-    if failure:
-        stated |= {token(str(code)): FAILURE for code in failure}
-        if len(codes) > 1 and stated.keys().isdisjoint(codes):
-            raise InputError(f"{shown}; it does not hold {', '.join(map(repr, failure))}")
-        known = {code: WORDS[code] if WORDS.get(code, 0) > RIGHT else RIGHT for code in codes}
-        known |= {"-1": LEFT} if "-1" in codes and stated.get("0") == FAILURE else {}
-    elif not column.codes <= known.keys() | stated.keys():
-        known = hints if column.codes <= hints.keys() else known
-    known |= stated
-    if unknown := [word for word in codes if word not in known]:
-        doubt = (
-            "and programs differ on which means a failure"
-            if role == "flag"
-            else "which is not a known coding"
+def kinds(fields: Fields, role: str, hints: Coding) -> Array:
+    """Each row's kind. ``hints`` is the coding that the other columns suggest."""
+    column, options = fields.roles[role], fields.options
+    stated = [kind for o, kind in (("event", FAILURE), ("censored", RIGHT)) if o in options.named]
+    yes = stated[0] if stated else sense(column)
+    if column.calendar or not column.codes:  # what it records happened to those that have a value
+        if not column.blank.any():
+            raise InputError(f"{column} has too many values for a status; name another column")
+        return np.where(column.blank == (yes == RIGHT), FAILURE, RIGHT)
+    known, codes = coding(column, yes), column.codes.keys()
+    named = {token(str(c)): k for k, cs in ((LEFT, options.left), (0, options.failure)) for c in cs}
+    if options.failure:
+        if len(codes) > 1 and named.keys().isdisjoint(codes):
+            raise InputError(f"{_coded(column)}, without {', '.join(map(repr, options.failure))}")
+        known = {code: max(_WORDS.get(code, RIGHT), RIGHT) for code in codes}
+        known |= {"-1": LEFT} if named.get("0") == FAILURE else {}
+        known |= {"": RIGHT} if len(codes) == 1 else {}
+    elif not codes <= known.keys() | named.keys():
+        known = hints if codes <= hints.keys() else known
+    elif column.binary and not stated and _contradicted(fields, column, known, hints):
+        raise Undecided(
+            f"by its name a 1 in {column} is {'censored' if yes else 'a failure'}, but its values "
+            "suggest the opposite",
+            [
+                {"failure": _typed(column, [c])}
+                for c in sorted(
+                    codes if len(codes) > 1 else "01", key=lambda c: known.get(c, FAILURE)
+                )
+            ],
+            presumed=True,
         )
-        modes = (
-            f", or give mode={column} (--mode) if they are failure modes" if len(codes) > 2 else ""
+    known |= named
+    unknown = codes - known.keys()
+    if len(codes) > 1 or fields.options.failure:
+        fields.require(role, column.holds({"", "none"} - known.keys()))
+    if unknown := unknown | ({""} - known.keys() if column.holds({""}).any() else set()):
+        doubt = "and programs differ on which is a failure" if column.binary else "which is unknown"
+        modes = "; or name it as the mode, if they are failure modes" if len(codes) > 2 else ""
+        raise Undecided(
+            f"{_coded(column)}, {doubt} (see {where(column.holds(unknown), fields.lines)}); state "
+            f"the codes of a failure{modes}",
+            [{"failure": _typed(column, each)} for each in _likely_failures(column)],
         )
-        raise InputError(
-            f"{shown}, {doubt} (see {where(column.tokens.index(unknown[0]), lines)}); state the "
-            f"codes of a failure with failure=CODE or --failure CODE{modes}"
-        )
-    return np.array([known[word] for word in column.tokens])
+    return column.each(lambda cell: known[token(cell)], int)
 
 
-def hints_from_time(column: Column, time: Array, count: Array) -> dict[str, int]:
-    """Of two codes, one whose several units all leave at the very end is the censored one."""
-    tokens = np.array(column.tokens)
-    if len(column.codes) != 2 or not all(code.isdigit() for code in column.codes):
+def _coded(column: Column) -> str:
+    codes = [*sorted(column.codes)[:8], *["or empty"][: int(column.blank.any())]]
+    return f"the column {column} is coded {', '.join(codes)}"
+
+
+def _typed(column: Column, codes: list[str]) -> Any:
+    """Codes as the user would type them."""
+    typed = [int(c) if c.lstrip("-").isdecimal() else label(column.codes.get(c, c)) for c in codes]
+    return typed[0] if len(typed) == 1 else typed
+
+
+def _likely_failures(column: Column) -> list[list[str]]:
+    """All the codes but one, and each code alone, leaving out those that say "survived"."""
+    codes = sorted(code for code in column.codes if meaning(code) in (None, FAILURE))
+    if len(codes) == 1 == len(column.codes) and not column.blank.any() and column.binary:
+        return [codes, ["1" if codes[0] in NO else "0"]]
+    sure = len(codes) < len(column.codes)
+    most = [codes] if sure else [[code for code in codes if code != other] for other in codes]
+    alone = [[code] for code in codes if len(column.codes) < 3 or code != "0"]
+    likely = [*most[:1], *alone, *most[1:]] if len(codes) < 5 else most[:1]
+    return [each for k, each in enumerate(likely) if each and each not in likely[:k]]
+
+
+def _contradicted(fields: Fields, column: Column, known: Coding, hints: Coding) -> bool:
+    """Some programs head their column of events "censored", so that name is doubted sooner."""
+    if any(known[code] != kind for code, kind in hints.items()):
+        return True
+    if hints or sense(column) != RIGHT or column.stem == "c" or "time" not in fields.roles:
+        return False
+    failed = column.holds([code for code in known if known[code] == FAILURE])
+    if not failed.any():
+        return fields.size > 2 < fields.roles["time"].variety
+    # Units are withdrawn together far more often than they fail together.
+    time = fields.roles["time"].values
+    ties = [
+        np.unique(time[rows], return_counts=True)[1].max(initial=1) for rows in (failed, ~failed)
+    ]
+    return bool(ties[0] > 3 * ties[1] and np.mean(failed) ** ties[0] < _BY_CHANCE)
+
+
+def hints_from_time(column: Column, time: Array, count: Array | float = 1.0) -> Coding:
+    """Of two codes, that of all the several units that outlast the test is the censored one."""
+    last = time == np.fmax.reduce(time)
+    if len(column.codes) != 2 or not column.numeric or len(set(column.levels[last])) != 1:
         return {}
-    for code in column.codes:
-        mine = tokens == code
-        if (time[mine] == time.max()).all() and count[mine].sum() > 2 < len(set(time[~mine])):
-            return {other: RIGHT if other == code else FAILURE for other in column.codes}
+    mine = column.levels == column.levels[last][0]
+    at_once = (mine == last).all() and (mine * count).sum() > 2 < len(np.unique(time[~mine]))
+    piled = last.sum() > max(2, np.unique(time[~last], return_counts=True)[1].max(initial=0))
+    if at_once or (piled and mine.mean() ** (last.sum() - 1) < _BY_CHANCE):
+        code = token(column.cells[last.argmax()])
+        return {other: RIGHT if other == code else FAILURE for other in column.codes}
     return {}
 
 
-def hints_from_ends(column: Column, lower: Array, upper: Array) -> dict[str, int]:
+def hints_from_ends(column: Column, lower: Array, upper: Array) -> Coding:
     """The coding of a status beside two ends, of which NaN is an empty one."""
-    tokens, wide = np.array(column.tokens), (upper > lower) & (lower > 0) & (upper < np.inf)
-    if wide.any():
-        for coding in (_SURV, _SIGNED):
-            code = next(code for code, kind in coding.items() if kind == INTERVAL)
-            if set(tokens[wide]) == {code}:
-                return coding
+
+    def codes(rows: Array) -> set[str]:
+        first = np.unique(column.levels[rows], return_index=True)[1]
+        return {token(column.cells[i]) for i in np.flatnonzero(rows)[first]}
+
+    wide = codes((upper > lower) & (lower > 0) & (upper < np.inf))
+    for known in (_SURV, _SIGNED):
+        if [known.get(code) for code in wide] == [INTERVAL]:
+            return known
     # A status that only repeats which rows have no upper end adds nothing.
-    unbounded = ~(upper < np.inf)
-    if unbounded.any() and set(tokens[unbounded]).isdisjoint(tokens[~unbounded]):
-        return dict.fromkeys(tokens[unbounded], RIGHT) | dict.fromkeys(tokens[~unbounded], FAILURE)
+    unbounded, bounded = codes(~(upper < np.inf)), codes(upper < np.inf)
+    if unbounded and unbounded.isdisjoint(bounded):
+        return dict.fromkeys(unbounded, RIGHT) | dict.fromkeys(bounded, FAILURE)
     return {}
 
 
-def survived(word: str) -> bool:
-    return (WORDS.get(word) == RIGHT and len(word) > 1) or bool(_SURVIVED.match(word))
+def alive(column: Column) -> Array:
+    """The rows in which a column of modes says that the unit did not fail."""
+    codes = {"0", *filter(survived, column.codes)} & column.codes.keys()
+    return column.holds(codes or ({"s"} if "f" in column.codes and not column.blank.any() else ()))
 
 
-def modes(column: Column) -> tuple[list[str | None], Array]:
-    """Each row's failure mode, and whether the column says that it did not fail."""
-    alive = np.isin(column.tokens, ["0", *filter(survived, column.codes)])
-    if not alive.any() and not column.blank.any():
-        alive = np.isin(column.tokens, ["s"]) & ("f" in column.codes)
-    named = ~(alive | column.blank | np.isin(column.tokens, ["unknown", "unk", ""]))
-    return [
-        label(c) if known else None for c, known in zip(column.cells, named, strict=True)
-    ], alive | column.blank
+def modes(column: Column) -> Array:
+    unnamed = alive(column) | column.blank | column.holds(("unknown", "unk"))
+    return np.where(unnamed, None, column.each(label, object))  # type: ignore[call-overload]

@@ -1,117 +1,59 @@
-"""Finding a table's header, and what each of its columns holds."""
+"""Finding a table's header and its columns."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from bayescens.common.arguments import squash
 from bayescens.common.types import Array
+from bayescens.data.columns import label
 from bayescens.data.names import UNITS, unit_of, words
 from bayescens.errors import InputError
 from bayescens.io.reading import dates
-from bayescens.io.reading.cells import BLANKS, is_blank, is_number, number_or_nan, token, usual_mark
+from bayescens.io.reading.cells import is_blank, is_number, token
+from bayescens.io.reading.column import Column, Columns
 from bayescens.io.reading.sources import MAX_CELLS, MAX_ROWS, TOO_BIG, Row, Sheet
-from bayescens.io.reading.vocabulary import stem, usual_role
+from bayescens.io.reading.vocabulary import HEADINGS, SHIPPED, stem
 
 
 @dataclass(eq=False)
-class Column:
-    name: str
-    cells: list[Any]
-    delimiter: str | None = None
-    unit: str = ""
-    hidden: bool = False
-    merged: bool = False  # whether a cell of it spans several rows
-
-    def __repr__(self) -> str:
-        return repr(self.name)
-
-    @cached_property
-    def words(self) -> frozenset[str]:
-        """Those of its name, apart from a unit or a legend in brackets."""
-        return frozenset(words(re.sub(r"(?<=.)[(\[].*", "", self.name)))
-
-    def says(self, vocabulary: Iterable[str]) -> bool:
-        return not self.words.isdisjoint(vocabulary)
-
-    @cached_property
-    def blank(self) -> Array:
-        return np.array([is_blank(cell) for cell in self.cells], dtype=bool)
-
-    @cached_property
-    def tokens(self) -> list[str]:
-        known = {cell: token(cell) for cell in set(self.cells)}
-        return [known[cell] for cell in self.cells]
-
-    @cached_property
-    def codes(self) -> set[str]:
-        return set(self.tokens) - {""}
-
-    @cached_property
-    def values(self) -> Array:
-        """The cells as numbers, by the mark that suits most of them; NaN where that fails.
-
-        Durations are in seconds.
-        """
-        if self.timed:
-            return np.array(list(map(dates.seconds, self.cells)))
-        mark = usual_mark(self.cells, self.delimiter)
-        return np.array([number_or_nan(cell, mark) for cell in self.cells])
-
-    @cached_property
-    def numeric(self) -> bool:
-        """Whether it is mostly numbers, so that a mistake in one cell does not change its role."""
-        filled = (~self.blank).sum()
-        return not self.timed and (~np.isnan(self.values)).sum() > 0.5 * filled
-
-    @cached_property
-    def whole(self) -> bool:
-        seen = self.values[~self.blank]
-        return self.numeric and bool(
-            np.all((seen >= 0) & (seen == np.floor(seen)) & (seen < np.inf))
-        )
-
-    def _mostly(self, test: Any) -> bool:
-        sample = [self.cells[i] for i in np.flatnonzero(~self.blank)[:200]]
-        return bool(sample) and sum(map(test, sample)) > 0.8 * len(sample)
-
-    @cached_property
-    def dated(self) -> bool:
-        return self._mostly(dates.is_date)
-
-    @cached_property
-    def timed(self) -> bool:
-        return self._mostly(dates.is_duration)
-
-    def comparable(self, other: "Column") -> bool:
-        """Whether both hold numbers, or both durations."""
-        return (self.timed and other.timed) or (self.numeric and other.numeric)
-
-    @property
-    def serial(self) -> bool:
-        """Whether it numbers the rows."""
-        return self.whole and len(self.cells) > 2 and bool(np.all(np.diff(self.values) == 1))
-
-
-@dataclass
 class Table:
     columns: list[Column]
     lines: Array
     remarks: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.columns = Columns(self.columns)
+        self._parts: dict[bytes, Table] = {}
+
+    def without(self, rows: Array) -> "Table":
+        if rows.all():
+            raise InputError("has no rows but those that are to be left out")
+        if rows.any() and (key := rows.tobytes()) not in self._parts:
+            kept = np.flatnonzero(~rows).tolist()
+            columns = [replace(c, cells=[c.cells[i] for i in kept]) for c in self.columns]
+            self._parts[key] = replace(self, columns=columns, lines=self.lines[kept])
+        return self._parts.get(rows.tobytes(), self)
+
     @property
     def names(self) -> str:
         return ", ".join(column.name for column in self.columns)
+
+    @property
+    def delimiter(self) -> str | None:
+        return self.columns[0].delimiter
 
     def named(self, wanted: str) -> Column:
         if (position := _position([column.name for column in self.columns], wanted)) is None:
             raise InputError(f"has no column {wanted!r}; its columns are: {self.names}")
         return self.columns[position]
+
+    def each_named(self, names: Sequence[Any]) -> list[Column]:
+        return [self.named(str(name)) for name in names]
 
 
 def _position(names: Sequence[Any], wanted: str) -> int | None:
@@ -133,10 +75,13 @@ def find_table(sheet: Sheet, named: Sequence[str]) -> Table:
             raise InputError(f"has no header row with a column {named[0]!r}")
         names, body = [""], _plain_list(rows)
     else:
-        names, body = [str(cell) for cell in rows[start].cells], rows[start + 1 :]
-    units = [""] * len(names)
+        names, body = list(map(label, rows[start].cells)), rows[start + 1 :]
+    units, remarks = [""] * len(names), [*sheet.remarks]
     if start is not None and body and (_of_units(body[0]) or body[0].cells == names):
         units, body = [*map(str, body[0].cells), *units], body[1:]
+    if start is not None and _describes(body[:20]):
+        remarks.append(f"line {body[0].line} is taken to describe the columns, and is left out")
+        body = body[1:]
     if not body:
         raise InputError("has a header but no data")
     if len(body) > MAX_ROWS or len(body) * len(names) > MAX_CELLS:
@@ -165,11 +110,19 @@ def find_table(sheet: Sheet, named: Sequence[str]) -> Table:
         )
         for k, (name, unit) in enumerate(zip(names, units, strict=False))
     ]
-    return Table(columns, np.array([row.line for row in body]), [*sheet.remarks], [*sheet.doubts])
+    return Table(columns, np.array([row.line for row in body]), remarks, [*sheet.doubts])
 
 
 def _of_units(row: Row) -> bool:
     return all(not squash(str(cell)) or squash(str(cell)) in UNITS for cell in row.cells)
+
+
+def _describes(rows: list[Row]) -> bool:
+    """Whether the first row has words, and no values, above several columns of numbers."""
+    if len(rows) < 3 or any(map(_is_value, rows[0].cells)):
+        return False
+    columns = zip(*(row.cells for row in rows), strict=False)
+    return sum(not is_blank(top) and all(map(is_number, rest)) for top, *rest in columns) > 2
 
 
 def _is_value(cell: Any) -> bool:
@@ -178,9 +131,9 @@ def _is_value(cell: Any) -> bool:
 
 def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     def heads(row: Row) -> bool:
-        if any(map(is_number, row.cells)):
-            return False
-        known = any(usual_role(cell) in ("time", "lower", "upper") for cell in row.cells)
+        if any(map(is_number, row.cells)):  # which only a Nevada chart's periods may be
+            return len(row.cells) > 3 and any(SHIPPED & set(words(c)) for c in row.cells[:3])
+        known = any(stem(cell) in HEADINGS for cell in row.cells)
         return known or any(_position(row.cells, name) is not None for name in named)
 
     top = rows[:200]
@@ -204,7 +157,7 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     # An unknown heading must not be a mistyped or missing first value.
     for row in top[:first]:
         if len(row.cells) == 1 and (
-            re.match(r"[-+.,<>~]?\d\S*( \w+)?$", row.cells[0]) or token(row.cells[0]) in BLANKS
+            re.match(r"[-+.,<>~]?\d\S*( \w+)?$", row.cells[0]) or is_blank(row.cells[0])
         ):
             return None
     return first - 1 if first else None

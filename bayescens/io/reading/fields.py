@@ -1,0 +1,171 @@
+"""The values of the columns that have roles, checked, and in one unit."""
+
+import numpy as np
+
+from bayescens.common.arguments import squash
+from bayescens.common.types import Array
+from bayescens.data.columns import where
+from bayescens.data.names import SECONDS, UNITS
+from bayescens.errors import InputError
+from bayescens.io.reading import cells, dates
+from bayescens.io.reading.assignment import Assignment
+from bayescens.io.reading.column import Column
+from bayescens.io.reading.options import Answer, Undecided
+
+Parts = list[tuple[Array, Array, Array]]  # lower, upper and count, each with a value for every row
+
+_TIMES = ("time", "lower", "upper", "entry", "cutoff", "failures", "suspensions", "start", "end")
+_CODED = ("status", "left", "mode")
+_MOST_SKIPPED = 20
+
+
+class Fields:
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment, self.options = assignment, assignment.options
+        self.roles, self.lines = dict(assignment.roles), assignment.table.lines
+        self.size, self.notes = len(self.lines), list[str]()
+        time = self.roles.get("time")
+        if time and time.starts:
+            self.roles["lower" if "[" in time.marks else "entry"] = time.starts
+        self.mark = self.options.decimal or self._decimal_mark()
+        self.unit = self._unit()
+
+    def refuse(self, rows: Array, fault: str, *answers: Answer) -> None:
+        """Refuse any marked rows. With no other answer, a few of them may be left out."""
+        if rows.any():
+            few = rows.sum() <= min(_MOST_SKIPPED, self.size - 1)
+            skipped = [{"skip_lines": abs(self.lines[rows]).tolist()}] if few else []
+            raise Undecided(f"{where(rows, self.lines)}: {fault}", answers or skipped)
+
+    def require(self, role: str, missing: Array) -> None:
+        column = self.roles[role]
+        dropped = [{"drop_missing": column.name}] if column.name and not missing.all() else []
+        self.refuse(missing, f"the {role} is missing{_in(column)}; fill it in", *dropped)
+
+    def numbers(self, role: str, blank: float | None = None) -> Array:
+        """``blank`` is the value of an empty cell, where one is allowed."""
+        column = self.roles[role]
+        values = column.numbers(self.mark)
+        if blank is None:
+            self.require(role, column.blank)
+        bad = (np.isnan(values) | ((column.marks != "") & (role != "time"))) & ~column.blank
+        kind = (
+            "a duration, h:mm:ss" if column.timed else f"a number with {self.mark!r} for its mark"
+        )
+        cell = str(column.cells[bad.argmax()])[:40]
+        self.refuse(bad, f"the {role}{_in(column)} is {cell!r}, not {kind}; correct it")
+        values = values / SECONDS[self.unit] if column.timed and role in _TIMES else values
+        return values if blank is None else np.where(column.blank, blank, values)
+
+    def optional(self, role: str, default: float, blank: float | None) -> Array:
+        return self.numbers(role, blank) if role in self.roles else np.full(self.size, default)
+
+    def lives(self) -> tuple[Array, Array]:
+        """The time from start to end, and which units have no end."""
+        start, end = self.roles["start"], self.roles["end"]
+        self.require("start", start.blank)
+        begun, ended = self._moments("start"), self._moments("end")
+        if "as_of" in self.roles:
+            self.require("as_of", self.roles["as_of"].blank & end.blank)
+            ended = np.where(end.blank, self._moments("as_of"), ended)
+        elif self.options.as_of is not None:
+            ended = np.where(end.blank, self._moment_of_analysis(), ended)
+        else:
+            latest = np.nanmax([begun, ended]) / (86400 if self._in_days else 1)
+            self.refuse(
+                end.blank,
+                f"there is no date in {end}, so that unit is still running; give the date of the "
+                "analysis",
+                {"as_of": float(latest + self._in_days * dates.SPREADSHEET_1970 + 1)},
+            )
+        self.refuse(ended < begun, f"the date in {end} is before that in {start}; correct it")
+        return (ended - begun) / (SECONDS[self.unit] if self._in_days else 1), end.blank
+
+    @property
+    def _in_days(self) -> bool:
+        """Whether lives run between dates, rather than between years or readings of a meter."""
+        ends = [self.roles[role] for role in ("start", "end") if role in self.roles]
+        return any(column.dated or column.day_numbers for column in ends)
+
+    def _moments(self, role: str) -> Array:
+        """In seconds since 1970, if they are dates."""
+        column = self.roles[role]
+        if not column.dated:
+            values = self.numbers(role, np.nan)
+            if not self._in_days:
+                return values
+            fault = f"{column} holds neither a date nor a day number; correct it"
+            self.refuse(~column.blank & (not column.day_numbers), fault)
+            return (values - dates.SPREADSHEET_1970) * 86400
+        moments = column.moments(self._dayfirst())
+        bad = np.isnan(moments) & ~column.blank
+        cell = column.cells[bad.argmax()]
+        self.refuse(bad, f"{cell!r}, for {column}, is not a date; write it as 2025-06-30")
+        return moments
+
+    def _moment_of_analysis(self) -> float:
+        if not dates.is_date(as_of := self.options.as_of):
+            number = float(as_of)
+            return (number - dates.SPREADSHEET_1970) * 86400 if self._in_days else number
+        if not self._in_days or np.isnan(moment := dates.moment(as_of, self._dayfirst())):
+            like = "a date" if self._in_days else "a number"
+            raise InputError(f"as_of must be {like}, like those in {self.roles['end']}")
+        return moment
+
+    def _dayfirst(self) -> bool:
+        if self.options.dayfirst is not None:
+            return self.options.dayfirst
+        shown = dates.day_orders([self.options.as_of])
+        for role in self.roles.keys() & {"start", "end", "as_of"}:
+            shown |= self.roles[role].day_orders
+        if True in shown and False in shown:
+            raise InputError(
+                f"{shown[True]} has the day first and {shown[False]} the month; write dates one way"
+            )
+        if shown.keys() == {None}:
+            raise Undecided(
+                f"the date {shown[None]} may have the day or the month first, and no other date "
+                "shows which",
+                [{"dayfirst": True}, {"dayfirst": False}],
+            )
+        return True in shown
+
+    def _decimal_mark(self) -> str:
+        columns = [c for role, c in self.roles.items() if role not in _CODED and not c.dated]
+        marks = cells.decimal_marks([c.decimals for c in columns], self.assignment.table.delimiter)
+        if len(marks) > 1:
+            cell = min(x for c in columns for x in c.decimals["."] if marks[0] not in x)
+            raise Undecided(
+                f"the mark in {cell} may be a decimal mark or may separate thousands",
+                [{"decimal": mark} for mark in marks],
+            )
+        return marks
+
+    def _unit(self) -> str:
+        times = [self.roles[role] for role in _TIMES if role in self.roles]
+        wanted = self.options.unit and UNITS.get(squash(self.options.unit), self.options.unit)
+        if self._in_days or any(column.timed for column in times):
+            dated = self.roles.get("start"), self.roles.get("end")
+            for column in (c for c in times if c.measured and not c.timed and c not in dated):
+                wanted = wanted or column.unit
+                if not wanted or column.unit not in ("", wanted):
+                    raise InputError(
+                        f"{column} is beside dates or durations; give its unit as unit"
+                    )
+            if wanted and wanted not in SECONDS:
+                raise InputError(f"dates and durations need a unit among: {', '.join(SECONDS)}")
+            whole_days = not any((c.known % 86400).any() for c in times if c.timed)
+            return wanted or ("days" if whole_days else "hours")
+        stated = {column.unit for column in times} - {""}
+        stated = {"years"} if "start" in self.roles and self.roles["start"].years else stated
+        if len(stated) > 1:
+            raise InputError(
+                f"{' and '.join(map(repr, times))} are in different units; convert them to one"
+            )
+        if wanted and stated and wanted != min(stated):
+            raise InputError(f"its times are in {min(stated)}, not {wanted}; leave out the unit")
+        return wanted or min(stated, default="")
+
+
+def _in(column: Column) -> str:
+    return f" in {column}" if column.name else ""

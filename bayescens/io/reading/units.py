@@ -1,0 +1,140 @@
+"""Tables in which the units of a row share one fate."""
+
+import numpy as np
+
+from bayescens.common.types import Array
+from bayescens.data.lifedata import FAILURE, INTERVAL, LEFT, RIGHT
+from bayescens.errors import InputError
+from bayescens.io.reading import cells, statuses
+from bayescens.io.reading.fields import Fields, Parts
+from bayescens.io.reading.options import Undecided
+
+
+def times(fields: Fields) -> Parts:
+    time = fields.numbers("time")
+    return _fates(fields, time, fields.roles["time"].marks)
+
+
+def spans(fields: Fields) -> Parts:
+    time, running = fields.lives()
+    return _fates(fields, time, np.where(running, "+", ""))
+
+
+def intervals(fields: Fields) -> Parts:
+    """Programs put a censored unit's only time in either column, or in both."""
+    lower, upper = fields.numbers("lower", np.nan), fields.numbers("upper", np.nan)
+    lower[lower == -np.inf] = np.nan
+    upper[(upper == 0) & (lower > 0)] = np.inf
+    start, bounded = np.nan_to_num(lower, posinf=np.inf), upper < np.inf
+    count, status = fields.optional("count", 1.0, None), fields.roles.get("status")
+    if status is None and not fields.options.failure:
+        return [(start, np.where(bounded, upper, np.inf), count)]
+    hints = statuses.hints_from_ends(status, lower, upper) if status else {}
+    kinds = _kinds(fields, np.full(fields.size, FAILURE), hints)
+    wide = bounded & (lower > 0) & (lower < upper)
+    fields.refuse(
+        (wide & (kinds == LEFT)) | (~bounded & (kinds == INTERVAL)),
+        f"its status in {status} contradicts its ends; correct one",
+    )
+    stated = fields.options.failure or fields.options.named.keys() & {"event", "censored", "lower"}
+    if status and status.binary and not stated and (wide & (kinds == RIGHT)).any():
+        raise Undecided(
+            f"{status} marks as survivors some units that have two ends, so it may be about "
+            "another event",
+            [{"lower": fields.roles["lower"].name}],
+            presumed=True,
+        )
+    only = np.where(bounded, np.fmax(upper, np.where(kinds == RIGHT, lower, 0)), lower)
+    start = np.select([kinds == RIGHT, kinds == LEFT], [only, 0.0], start)
+    return [(start, np.where(kinds == RIGHT, np.inf, only), count)]
+
+
+def lists(fields: Fields) -> Parts:
+    """A column of failure times beside a column of censoring times."""
+    parts = []
+    for role in ("failures", "suspensions"):
+        time = fields.numbers(role, np.nan)
+        count = np.where(np.isnan(time), 0, fields.optional(f"n_{role}", 1.0, 1.0))
+        parts.append((time, time if role == "failures" else np.full(fields.size, np.inf), count))
+    return parts
+
+
+def _fates(fields: Fields, time: Array, marks: Array) -> Parts:
+    roles, options = fields.roles, fields.options
+    column, status = roles.get("time") or roles["end"], roles.get("status")
+    count = fields.optional("count", 1.0, None)
+    bad = ((time < 0) | (time == np.inf)) & (count > 0)
+    fields.refuse(bad, f"the time in {column} is {time[bad.argmax()]:g}; correct it")
+    marked = np.select([marks == "+", marks == "-"], [RIGHT, LEFT], FAILURE)
+    kinds = _kinds(fields, marked, statuses.hints_from_time(status, time, count) if status else {})
+    what = f"the empty date in {column}" if "end" in roles else f"the mark in {column}"
+    fields.refuse(
+        (marked != FAILURE) & ((marked != kinds) | bool(options.all_failed)),
+        f"{what} says censored, but the row is a failure; correct one of them",
+    )
+    if options.runout is not None:
+        kinds = np.where(time >= options.runout, RIGHT, kinds)
+    elif not (status or options.all_failed or options.failure or kinds.any() or "lower" in roles):
+        _ask_about_runouts(fields, time, count)
+    if options.one_shot:
+        kinds = np.where(kinds == FAILURE, LEFT, kinds)
+    elif options.one_shot is None and status and status.codes.keys() & {"pass", "passed"}:
+        raise Undecided(
+            f"{status} says which units passed; state whether each was tested once, so that a "
+            "failure came at some time before (one shot), or was watched until it failed",
+            [{"one_shot": True}, {"one_shot": False}],
+        )
+    before = fields.optional("lower", np.nan, np.nan)
+    fields.refuse(
+        (kinds == INTERVAL) & np.isnan(before),
+        f"{status} says interval-censored, but there is one time; name the lower and upper ends",
+    )
+    lower = np.select([kinds == LEFT, (kinds == RIGHT) | np.isnan(before)], [0.0, time], before)
+    return [(lower, np.where(kinds == RIGHT, np.inf, time), count)]
+
+
+def _kinds(fields: Fields, marked: Array, hints: statuses.Coding) -> Array:
+    roles, options = fields.roles, fields.options
+    if "status" in roles or ("mode" in roles and options.failure):
+        kinds = statuses.kinds(fields, "status" if "status" in roles else "mode", hints)
+    elif options.failure or options.left:
+        raise InputError("has no status column for the failure code; name one with event")
+    elif "mode" in roles and not options.all_failed:
+        mode = roles["mode"]
+        if "mode" not in options.named:
+            fields.refuse(
+                mode.blank & (marked == FAILURE),
+                f"{mode} is empty, which may mark a unit that did not fail or an unknown mode",
+                {"mode": mode.name},
+                {"all_failed": True},
+            )
+        kinds = np.where(statuses.alive(mode) | mode.blank, RIGHT, marked)
+    else:
+        kinds = marked
+    return np.where(roles["left"].holds(cells.YES), LEFT, kinds) if "left" in roles else kinds
+
+
+def _ask_about_runouts(fields: Fields, time: Array, count: Array) -> None:
+    """Units that outlast a test leave it together, and usually at a round time."""
+    distinct, rows = np.unique(time, return_counts=True)
+    top, last = distinct[-1], time == distinct[-1]
+    if len(distinct) < 3:
+        return
+    sample = distinct[:: max(len(distinct) // 100, 1)]
+    rounder = _last_digit(top) - np.median(list(map(_last_digit, sample)))
+    others = max(rows[:-1].max(), count[~last].max())
+    tied = count[last].sum()
+    mode = fields.roles.get("mode")
+    own_mode = mode is not None and not np.isin(mode.levels[last], mode.levels[~last]).any()
+    if rounder >= 3 or (tied > 1 and (rounder >= 1 or tied > 2 * others or own_mode)):
+        raise Undecided(
+            f"no column shows a survivor, but the largest time, {top:g}, may be that of a run-out",
+            [{"all_failed": True}, {"runout": int(top) if top.is_integer() else float(top)}],
+            presumed=True,
+        )
+
+
+def _last_digit(value: float) -> int:
+    """The power of ten of a number's last significant digit."""
+    digits, _, power = f"{value:.9e}".partition("e")
+    return int(power) - len(digits.replace(".", "").rstrip("0")) + 1
