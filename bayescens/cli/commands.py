@@ -14,11 +14,11 @@ import pandas as pd
 from bayescens.cli import text as _text
 from bayescens.cli.job import Job, assignments, job_of, model_from, names
 from bayescens.common.arguments import choose, probability, seed_number, whole
-from bayescens.common.digits import sentence
+from bayescens.common.digits import sentences
 from bayescens.common.files import descriptor, write_text
 from bayescens.common.outputs import Folder, check_output, deliver
 from bayescens.common.tables import Table, as_text
-from bayescens.data.pooling import pooled, repeated_ids
+from bayescens.data.pooling import doubts, pooled
 from bayescens.errors import InputError
 from bayescens.families import get, names as family_names
 from bayescens.families.catalogue import CATALOGUE
@@ -134,8 +134,8 @@ def _compare_families(args: Namespace, job: Job) -> None:
     table = comparing.compare_families(data, chosen, **job.sampling).reset_index()
     head = {"Source": data.source, "Data": str(data), "Seed": str(seed)}
     used = [name for model in chosen for name in family_for(data, model).design.conditions]
-    if cautions := [*data.doubts, *repeated_ids(data, used), *pooled(data, used)]:
-        head["Caution"] = " ".join(map(sentence, cautions))
+    if cautions := [*doubts(data, used), *pooled(data, used)]:
+        head["Caution"] = sentences(cautions)
     record = {"data": data.counts, "seed": seed, "families": table}
     _print(args.json, record, _text.facts(head), _frame(table))
 

@@ -14,7 +14,13 @@ _MOST_LEVELS = 30
 _DIFFERENT = 0.01
 
 
-def repeated_ids(data: LifeData, modelled: Collection[str]) -> list[str]:
+def doubts(data: LifeData, modelled: Collection[str]) -> list[str]:
+    """Those about the data that a model with these covariates leaves open."""
+    unsettled = [d for d in data.doubts if not d.covariates or set(d.covariates) - set(modelled)]
+    return [*map(str, unsettled), *_repeated_ids(data, modelled)]
+
+
+def _repeated_ids(data: LifeData, modelled: Collection[str]) -> list[str]:
     """A doubt for each column of ids in which a unit has several lives, unless it is modelled."""
     found = []
     for name in filter(identifies, (name for name in data.columns if name not in modelled)):

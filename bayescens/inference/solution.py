@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 
 from bayescens.common.arguments import listed, probability
-from bayescens.common.digits import sentence
+from bayescens.common.digits import sentences
 from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
 from bayescens.data.names import per
-from bayescens.data.pooling import pooled, repeated_ids
+from bayescens.data.pooling import doubts, pooled
 from bayescens.families import Family
 from bayescens.inference import balanced
 from bayescens.inference.answers import Answer, Estimator
@@ -80,12 +80,13 @@ class Solution:
     def verdict(self, reason: str, missing: bool = False) -> tuple[Status, str]:
         """The status and reason of any figure from this fit."""
         if not missing:
-            reason = next(iter(self._about_data), "") or self.doubt or self._rough or reason
+            about_data = next(iter(self._about_data), "").partition("\n")[0]
+            reason = about_data or self.doubt or self._rough or reason
         return "undefined" if missing else "unreliable" if reason else "ok", reason
 
     @cached_property
     def _about_data(self) -> list[str]:
-        return [*self.data.doubts, *repeated_ids(self.data, self.family.design.conditions)]
+        return doubts(self.data, self.family.design.conditions)
 
     def _verdict(self, target: Target, answer: Answer) -> tuple[Status, str]:
         reason = str(answer.reason[0])
@@ -195,7 +196,7 @@ class Solution:
             "Priors": ", ".join(f"{name} ~ {prior}" for name, prior in self.priors.items()),
             "Method": self.method,
         }
-        facts["Caution"] = " ".join(map(sentence, self.cautions))
+        facts["Caution"] = sentences(self.cautions)
         return {name: text for name, text in facts.items() if text}
 
     @cached_property

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, replace
+from itertools import starmap, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bayescens.common.quiet import silenced
 from bayescens.common.stack import storable
 from bayescens.common.types import FilePath
 from bayescens.common.versions import versions
+from bayescens.data.doubts import Doubt
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import InputError
 from bayescens.inference.geometry.compression import compressed
@@ -49,6 +51,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
         "priors": {name: repr(prior) for name, prior in post.priors.items()},
         "plan": post.data.plan and repr(post.data.plan),
         **{name: getattr(post.data, name) for name in ("source", "unit", "doubts", "remarks")},
+        "doubted": [doubt.covariates for doubt in post.data.doubts],
         "covariates": {name: values.tolist() for name, values in post.data.columns.items()},
         "mode": None if post.data.mode is None else post.data.mode.tolist(),
         "method": post.method,
@@ -130,7 +133,12 @@ def _restore(tree: Any) -> WeightedSolution:
         plan=plan,
         source=record["source"],
         unit=record.get("unit", ""),
-        doubts=tuple(record.get("doubts", ())),
+        doubts=tuple(
+            starmap(
+                Doubt,
+                zip_longest(record.get("doubts", ()), record.get("doubted", ()), fillvalue=()),
+            )
+        ),
         remarks=tuple(record.get("remarks", ())),
     )
     family, priors = resolve_priors(family_for(data, from_record(record)), record["priors"])
