@@ -16,7 +16,8 @@ from bayescens.families import Family
 from bayescens.fitting.posterior import Posterior, load
 from bayescens.inference.solution import resolve_losses
 from bayescens.io.model_file import READ_OPTIONS, ModelFile, model_of
-from bayescens.io.reading.read import read
+from bayescens.io.reading.advice import as_flags
+from bayescens.io.reading.read import read_with
 from bayescens.losses import Loss
 from bayescens.models.likelihood import family_for
 from bayescens.models.priors import resolve_priors
@@ -134,7 +135,7 @@ def job_of(args: Namespace) -> Job:
         saved = load(args.file)
         data, settings = saved.data, {"family": saved.family}
     else:
-        data, settings = read(args.file, **reading), {}
+        data, settings = read_with(args.file, reading, as_flags), {}
     asked = {
         "targets": args.target,
         "losses": args.loss,

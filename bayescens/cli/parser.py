@@ -146,7 +146,7 @@ def _model_options(command: Any, more: str) -> None:
         ("cutoff", "ages by which units had to fail to be recorded"),
         ("mode", "failure modes"),
         ("failed", "numbers that failed in each row"),
-        ("tested", "numbers inspected in each row"),
+        ("tested", "numbers inspected, or shipped, in each row"),
         ("start", "dates into service"),
         ("end", "dates of failure"),
     ):
@@ -154,11 +154,19 @@ def _model_options(command: Any, more: str) -> None:
     for name, metavar, text in (
         ("covariates", "COLUMN", "a column with no other role"),
         ("ignore", "COLUMN", "a column to pass over"),
+        ("drop-missing", "COLUMN", "leave out the rows with no value in it"),
         ("failure", "CODE", "a status that means a failure"),
         ("left", "CODE", "a status that means left-censored"),
     ):
         _repeated(columns, f"--{name}", metavar, text)
+    _repeated(columns, "--skip-lines", "LINE", "a line of the file to leave out", type=int)
     for name, text in (
+        ("runout", "with no status column, the units at or beyond it had not failed"),
+        ("zero-before", "a failure recorded at 0 happened before it"),
+    ):
+        columns.add_argument(f"--{name}", metavar="TIME", type=float, help=text)
+    for name, text in (
+        ("all-failed", "no column is a status, and no unit survived"),
         ("inspected", "the failures in each row were found at its time, not timed"),
         ("one-shot", "each row inspects other units"),
         ("dayfirst", "01/02/2024 is in February"),

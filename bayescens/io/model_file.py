@@ -14,7 +14,8 @@ from bayescens.data.lifedata import LifeData
 from bayescens.engine.tails.functions import KINDS
 from bayescens.errors import InputError
 from bayescens.families.custom import custom_family
-from bayescens.io.reading.read import read
+from bayescens.io.reading.advice import as_toml
+from bayescens.io.reading.read import read, read_with
 from bayescens.io.reading.sources import decode, read_bytes
 from bayescens.models.regression import Model
 from bayescens.models.specification import Modelled, Structure
@@ -95,7 +96,8 @@ class ModelFile:
         if {"file", "times"} <= table.keys():
             raise InputError(f"{self.path}: [data] has both file and times; remove one")
         if "file" in table:
-            data = read(self.path.parent / str(table.pop("file")), plan=plan, **table)
+            path = self.path.parent / str(table.pop("file"))
+            data = read_with(path, table | {"plan": plan}, as_toml)
         else:
             try:
                 data = _inline(table, None if plan is None else Plan.coerce(plan))
