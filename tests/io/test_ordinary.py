@@ -1,0 +1,192 @@
+"""Files that fatigue laboratories, warranty desks and subscription services keep."""
+
+import numpy as np
+import pytest
+
+import bayescens as bc
+from tests.io.advice import attempt, followed
+
+FATIGUE = "|300,1200000,Failure|300,5000000,RunOut|320,640000,Failure|320,910000,Failure"
+FATIGUE += "|340,210000,Failure|340,380000,Failure|280,5000000,RunOut|280,2900000,Failure"
+TIED = "|56,1,30|55,0,1800|61,1,30|47,0,1800|70,1,90|66,1,360|52,0,1800|59,1,90|63,1,360|49,0,1800"
+SMOKERS = "|12,1,25|182,0,31|5,1,12|40,1,40|182,0,18|77,1,22|21,1,35|140,1,9"
+LATE = "|50,60,1|70,75,1|60,80,0|80,90,1"
+CHURN = "months,churned|0,No|3,Yes|7,Yes|12,No|15,Yes|24,No|0,No|9,Yes"
+pytestmark = pytest.mark.filterwarnings("ignore:this fit pools")
+
+
+def read(text, **options):
+    data, advice = attempt(text, **options)
+    assert not advice
+    return data
+
+
+def weibull(data):
+    return bc.mle(data, "weibull").summary()["estimate"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Stress S [MPa],Cycles N [-],Result" + FATIGUE, [0.7787, 2659270]),
+        ("S,N,Result" + FATIGUE, [0.7787, 2659270]),
+        ("cure time,N_f,Result" + FATIGUE, [0.7787, 2659270]),
+        ("ttr,relapse,yearsSmoking" + SMOKERS, [0.7571, 108.20]),
+        ("age,status,survie" + TIED, [0.4630, 1641.5]),
+        ("age,status,qq" + TIED, [0.4630, 1641.5]),
+        (CHURN, [1.3734, 16.606]),
+        (
+            "Months in service,Units sold,Claims|1,500,1|2,480,3|3,510,4|4,450,7|5,470,9",
+            [1.3954, 83.87],
+        ),
+    ],
+)
+def test_read_with_no_option(text, expected):
+    assert weibull(read(text)) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("qq,relapse,yearsSmoking" + SMOKERS, [0.7571, 108.20]),
+        ("age0,age,dead" + LATE, [3.76511, 67.3266]),
+        ("age_at_dx,age,dead" + LATE, [3.76511, 67.3266]),
+        (
+            "horas,data_falha|3600,2023-06-20|4200,2023-08-10|6000,|5100,2023-09-15|5800,",
+            [4.0365, 5874.8],
+        ),
+    ],
+)
+def test_in_doubt_and_one_step_away(text, expected):
+    assert attempt(text)[0].doubts
+    assert pytest.approx(expected, rel=1e-4) in list(map(weibull, followed(text)))
+
+
+def test_units_censored_at_0_are_counted_in_the_echo():
+    assert "censored at time 0: 2 units" in read(CHURN).source
+    assert read("lower,upper,n|0,,7|1,2,3|2,,4").n == 7
+
+
+def test_failures_at_0_are_refused_until_they_are_bounded():
+    text = CHURN.replace("0,No", "0,Yes")
+    assert (
+        "line 2 (the first of 2 such rows): a unit fails at time 0 in 'months'" in attempt(text)[1]
+    )
+    data = read(text, zero_before=0.5)
+    assert data.counts["left-censored"] == 2
+    assert set(data.upper[data.lower == 0]) == {0.5}
+
+
+def test_a_missing_covariate_matters_only_to_a_model_that_uses_it():
+    text = "time,event,bmi|5,1,22|9,1,?|7,0,31|4,1,|11,1,25|6,1,28"
+    model = bc.Model("exponential", rate="~ bmi")
+    assert bc.mle(read(text), "exponential").estimate("rate").value == pytest.approx(5 / 42)
+    with pytest.raises(bc.InputError, match=r"first of 2 such rows.*bmi.*drop_missing='bmi'"):
+        bc.mle(read(text), model)
+    data = read(text, drop_missing="bmi")
+    assert data == bc.LifeData([5, 7, 11, 6], [1, 0, 1, 1], covariates={"bmi": [22, 31, 25, 28]})
+    assert "left out, as asked: 2 rows" in data.source
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "lives", "unit"),
+    [
+        ("installed,end date,status|44211,44732,failed", {}, [521], "days"),
+        ("installed,end date|44211,2022-06-20", {}, [521], "days"),
+        (
+            "install date,failure date|44211,44732|44211,",
+            {"as_of": "2021-01-25"},
+            [521, 10],
+            "days",
+        ),
+        ("Construction year,Year failed|1990,2012|1985,", {"as_of": 2020}, [22, 35], "years"),
+        (
+            "a,b,c|2020-01-01,,2020-01-08|2020-01-01,2020-01-04,",
+            {"start": "a", "end": "b", "as_of": "c"},
+            [7, 3],
+            "days",
+        ),
+    ],
+)
+def test_lives_between_day_numbers_dates_and_years(text, options, lives, unit):
+    data = read(text, **options)
+    assert (data.lower.tolist(), data.unit) == (lives, unit)
+
+
+def test_the_date_of_the_analysis_is_never_made_up():
+    text = "hired,terminated|2020-01-05,2021-01-01|2020-03-01,"
+    assert "as_of='YYYY-MM-DD'" in attempt(text)[1]
+    assert "as_of may also be a date" in attempt(text, as_of="YYYY-MM-DD")[1]
+
+
+@pytest.mark.parametrize("times", ["123456|2345678|456789|1e7|1e7", "12345|678901|23456|1e7"])
+def test_unmarked_runouts(times):
+    every, some = followed(f"cycles|{times}")
+    assert every.failures == every.n
+    assert some.counts["right-censored"] == times.count("1e7")
+
+
+@pytest.mark.parametrize("times", ["1|2|3|3", "17.88|28.92|68.64|68.64|173.4", "100|200|300|400"])
+def test_ordinary_ties_are_no_runouts(times):
+    assert read(f"cycles|{times}").failures == times.count("|") + 1
+
+
+def test_a_row_that_describes_the_columns_is_left_out_and_named():
+    data = read("time,event,age|in months,1 if dead,in years|5,1,60|9,0,71|7,1,55")
+    assert data.same_times(bc.LifeData([5, 9, 7], [1, 0, 1]))
+    assert "line 2" in data.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"skip_lines": 9}, "line 9 is not a row"),
+        ({"skip_lines": [2, 3]}, "no rows but"),
+        ({"runout": -1}, "runout must be positive"),
+        ({"all_failed": True, "event": "status"}, "all_failed"),
+        ({"runout": 9, "event": "status"}, "runout"),
+        ({"drop_missing": "bmi"}, "no column 'bmi'"),
+    ],
+)
+def test_options_that_cannot_apply_are_refused(options, message):
+    assert message in attempt("time,status|5,1|9,0", **options)[1]
+
+
+RETURNS = bc.LifeData.from_intervals(
+    [0, 1, 2, 1, 2, 3], [1, 2, 3, None, None, None], [7, 5, 6, 219, 175, 189]
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,shipped,Feb,Mar,Apr|Jan,200,2,3,6|Feb,180,,3,2|Mar,221,,,2",
+        "Monat,Menge,Feb,Mrz,Apr|Jan,200,2,3,6|Feb,180,0,3,2|Mrz,221,0,0,2|Apr,50,0,0,0",
+        "month,sold,Jan,Feb,Mar,Apr|Jan,200,0,2,3,6|Feb,180,0,0,3,2|Mar,221,0,0,0,2",
+        "lot,Shipped,1,2,3|a,200,2,3,6|b,180,3,2,|c,221,2,,",
+        "shipped,2024-02-01,2024-03-01,2024-04-01,Total|200,2,3,6,11|180,,3,2,5|221,,,2,2",
+    ],
+)
+def test_nevada_charts(text):
+    data, exact = read(text), read(text, inspected=False)
+    assert data.same_times(RETURNS)
+    assert exact.same_times(
+        bc.LifeData([1, 2, 3, 1, 2, 3], np.repeat([1, 0], 3), [7, 5, 6, 219, 175, 189])
+    )
+    assert ("between the ages" in data.source, "as exact" in exact.source) == (True, True)
+
+
+def test_a_nevada_chart_with_a_gap_empty_cells_or_totals():
+    gap = read("month,shipped,Feb,Mar,Apr|Jan,200,2,3,6|Mar,221,,,2")
+    assert gap.same_times(
+        bc.LifeData.from_intervals([0, 1, 2, 1, 3], [1, 2, 3, None, None], [4, 3, 6, 219, 189])
+    )
+    sparse = "month,shipped,Feb,Mar,Apr|Jan,200,,3,|Feb,180,,,2|Mar,221,,,2"
+    assert read(sparse).same_times(read(sparse.replace(",,", ",0,").replace("3,|", "3,0|")))
+    totals = "month,shipped,Feb,Mar,Apr|Jan,200,2,3,6|Feb,180,,3,2|Mar,221,,,2|Total,601,2,6,10"
+    assert followed(totals)[0].same_times(RETURNS)
+
+
+def test_a_covariate_named_like_a_status_does_not_silently_change_a_table_of_rows():
+    data = bc.LifeData([3, 5, 9, 12], [1, 1, 0, 0], covariates={"event": [0, 1, 1, 0]})
+    assert attempt(data.to_frame().to_csv(index=False))[0] == data
