@@ -92,6 +92,7 @@ def test_a_missing_covariate_matters_only_to_a_model_that_uses_it():
     ("text", "options", "lives", "unit"),
     [
         ("installed,end date,status|44211,44732,failed", {}, [521], "days"),
+        ("installed,failed on|44211,44732|44300,44310|44301,44304", {}, [521, 10, 3], "days"),
         ("installed,end date|44211,2022-06-20", {}, [521], "days"),
         (
             "install date,failure date|44211,44732|44211,",

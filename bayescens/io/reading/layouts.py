@@ -304,7 +304,10 @@ ROLES = {
     "end": Role(
         ["end"],
         _when,
-        [{says(w.ENDED): 1.7, says(w.BEGUN | w.BIRTH): 0, always: 1.2}, {~c.calendar: -1}],
+        [
+            {says(w.ENDED): 1.7, says(w.BEGUN | w.BIRTH): 0, always: 1.2},
+            {~c.calendar & ~(c.recent_days & says(w.FAILED | {"removed"})): -1},
+        ],
         {
             "start": [
                 {c.other_kind | c.often_exceeds.swapped: NEVER, c.exceeds.swapped: -0.5},

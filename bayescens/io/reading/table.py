@@ -16,7 +16,7 @@ from bayescens.io.reading import dates
 from bayescens.io.reading.cells import is_blank, is_number, token
 from bayescens.io.reading.column import Column, Columns
 from bayescens.io.reading.sources import MAX_CELLS, MAX_ROWS, TOO_BIG, Row, Sheet
-from bayescens.io.reading.vocabulary import HEADINGS, SHIPPED, stem
+from bayescens.io.reading.vocabulary import HEADINGS, SHIPPED, USUAL, stem
 
 
 @dataclass(eq=False)
@@ -140,8 +140,8 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     numeric = [any(map(is_number, row.cells)) for row in top]
     found = [i for i, row in enumerate(top) if heads(row)]
     while len(found) > 1 and not any(numeric[found[0] : found[1]]):
-        units = _of_units(top[found[1]])
-        found.pop(1 if units else 0)
+        earlier, later = (sum(stem(cell) in USUAL for cell in top[i].cells) for i in found[:2])
+        found.pop(1 if later < earlier or _of_units(top[found[1]]) else 0)
     if found and sum(all(map(is_number, row.cells)) for row in top[: found[0]]) < 2:
         return found[0]
     valued = numeric if any(numeric) else [any(map(_is_value, row.cells)) for row in top]
