@@ -17,11 +17,12 @@ from bayescens.families.design import MODE
 from bayescens.inference.methods.mle import maximum_likelihood
 from bayescens.inference.solution import Solution
 from bayescens.models.likelihood import checked, family_for
-from bayescens.models.modes import may_be_of
+from bayescens.models.modes import candidates, may_be_of
 from bayescens.models.problem import Problem
 from bayescens.models.regression import Model
 from bayescens.targets import At, Reliability, Target
 
+_MOST_UNSURE = 0.1  # of the failures drawn as one mode's, those that may be another's
 _MOST = 8
 
 
@@ -49,6 +50,9 @@ def stratum(fit: Solution, conditions: Mapping[str, Any]) -> Stratum:
         rows &= np.array(list(map(label, data.columns[name]))) == label(conditions[name])
     if MODE in conditions and data.mode is not None:  # to one mode, another's failure is censoring
         other = ~may_be_of(conditions[MODE], fit.family, {MODE: data.mode})
+        failures = data.count * np.isfinite(data.upper)
+        unsure = failures @ (~other & (candidates(fit.family, data.mode) > 1))
+        rows &= unsure <= _MOST_UNSURE * (failures @ ~other)
         lower = np.where(other & (data.lower == 0), data.upper / 2, data.lower)
         data = LifeData.from_rows(
             lower, np.where(other, np.inf, data.upper), data.count, data.entry

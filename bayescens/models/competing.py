@@ -13,7 +13,7 @@ from bayescens.data.columns import label
 from bayescens.engine.logmath import log1mexp, logaddexp, pt
 from bayescens.engine.tape import Builder
 from bayescens.errors import InputError
-from bayescens.families.design import MODE, Columns, Design, Feature, Predictor
+from bayescens.families.design import MODE, Columns, Design, Feature
 from bayescens.families.family import Family, Formulas
 from bayescens.models.mapping import among
 from bayescens.models.model_family import ModelFamily
@@ -25,7 +25,8 @@ _NODES, _WEIGHTS = tanh_sinh(np.arange(-3.6, 2.8, 0.2))
 class Competing(Structure):
     """Independent failure modes: R(t) is the product of their reliabilities.
 
-    A failure of mode m has the likelihood h_m(t) R(t). One of unknown mode has Σ h_m(t) R(t).
+    A failure of mode m has the likelihood h_m(t) R(t). One whose mode is masked, as ``"a|b"``, has
+    (h_a(t) + h_b(t)) R(t), and one of unknown mode has the sum over them all.
 
     Parameters
     ----------
@@ -85,11 +86,13 @@ def mode_label(mode: str) -> str:
 
 def _could_be(mode: str, modes: tuple[str, ...], columns: Columns) -> Array:
     values, known = np.asarray(columns.get(MODE, [None])), {name: name for name in modes}
-    names = {
-        v: mode if v is None else choose("failure mode", label(v), known)
-        for v in set(values.ravel().tolist())
-    }
-    return np.reshape([names[value] == mode for value in values.ravel().tolist()], values.shape)
+
+    def candidates(text: str) -> list[str]:
+        names = [text] if text in modes else text.split("|")
+        return [choose("failure mode", name.strip(), known) for name in names]
+
+    may = {v: v is None or mode in candidates(label(v)) for v in set(values.ravel().tolist())}
+    return np.reshape([may[value] for value in values.ravel().tolist()], values.shape)
 
 
 def _competing(laws: Mapping[str, Family]) -> ModelFamily:
@@ -157,7 +160,7 @@ def _competing(laws: Mapping[str, Family]) -> ModelFamily:
     design = Design(
         features,
         tuple(
-            Predictor(f"{m}.{p.parameter}", p.terms, m)
+            p._replace(parameter=f"{m}.{p.parameter}", mode=m)
             for m in modes
             for p in designs[m].predictors
         ),

@@ -8,7 +8,6 @@ from scipy import special
 
 from bayescens.common.numeric import tanh_sinh
 from bayescens.common.types import Array
-from bayescens.data.columns import missing
 from bayescens.data.lifedata import LifeData
 from bayescens.data.samples import Samples
 from bayescens.families import Family
@@ -43,11 +42,16 @@ def unlike_simulated_modes(family: Family, data: LifeData) -> bool:
     """Whether the modes are recorded otherwise than by `with_modes`."""
     recorded = data.named_columns(family.design.outcomes).values()
     failed, exact = np.isfinite(data.upper), data.lower == data.upper
-    return any(((~missing(modes) & failed) != exact).any() for modes in recorded)
+    return any((((candidates(family, m) == 1) & failed) != exact).any() for m in recorded)
+
+
+def candidates(family: Family, modes: Array) -> Array:
+    """The number of modes by which each row may have failed."""
+    return np.sum([may_be_of(mode, family, {MODE: modes}) for mode in family.design.modes], axis=0)
 
 
 def may_be_of(mode: str, family: Family, columns: Columns) -> Array:
-    """Which rows have this mode, or an unknown one."""
+    """Which rows have this mode, a masked one that may be it, or an unknown one."""
     (feature,) = (f for f in family.design.features if f.label == mode_label(mode))
     return feature.compute(columns)
 
