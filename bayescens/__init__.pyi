@@ -39,7 +39,9 @@ from .losses import (
 from .models.competing import Competing as Competing
 from .models.likelihood import potential as potential
 from .models.limited import Limited as Limited
+from .models.proportional_hazards import ProportionalHazards as ProportionalHazards
 from .models.regression import Model as Model
+from .models.shared import Shared as Shared
 from .models.step_stress import StepStress as StepStress
 from .plans import (
     Adaptive as Adaptive,

@@ -32,10 +32,6 @@ class Predictor(NamedTuple):
     mode: str | None = None
 
     @property
-    def intercept(self) -> str:
-        return f"{self.parameter}.intercept"
-
-    @property
     def slopes(self) -> dict[str, Feature]:
         return {f"{self.parameter}.{f.label}": f for term in self.terms for f in term}
 

@@ -181,7 +181,10 @@ class Family:
         for prefix, base in self.bases.items():
             powers = time_powers(partial(base.evaluate, "logcdf"), base.log_quantile, base.bounds)
             found |= {prefix + name: k for name, k in zip(base.params, powers, strict=True)}
-        return found
+        shared = {
+            name.rpartition(".")[2]: k for name, k in found.items() if name not in self.params
+        }
+        return shared | found
 
     def under(self, conditions: Mapping[str, Any]) -> "Family":
         """The family of one mode, or at a constant stress, if the conditions ask for that."""

@@ -9,7 +9,14 @@ from bayescens import families
 from bayescens.common.types import Array
 from bayescens.errors import InputError
 from bayescens.families import Family
-from bayescens.models import competing, limited, regression, step_stress  # noqa: F401 (they register)
+from bayescens.models import (  # noqa: F401 (they register)
+    competing,
+    limited,
+    proportional_hazards,
+    regression,
+    shared,
+    step_stress,
+)
 from bayescens.models.hyperparameters import without_hyperparameters
 from bayescens.models.model_family import ModelFamily
 from bayescens.models.specification import Modelled, Schema, Structure

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from bayescens.common.arguments import real, squash
 from bayescens.common.specs import keyword_text, number_text
@@ -46,6 +46,8 @@ class Model(Structure):
     >>> bc.mle(data, bc.Model("weibull", shape=2, scale="~ log(kv)")).estimate("scale.log(kv)")
     Estimate(value=-14.053, error=2.2392, status='ok')
     """
+
+    intercepts: ClassVar[bool] = True  # whether its linear predictors have them
 
     def __init__(self, family: Any, /, **formulas: float | str) -> None:
         self.parts = (self.part(family),)
@@ -113,7 +115,8 @@ class Model(Structure):
         if parsed is None:
             return _fixed(name, float(self.formulas[name]), *ends)
         if not isinstance(parsed, Node):
-            return _linear(Predictor(name, tuple(term_features(t, schema) for t in parsed)), *ends)
+            predictor = Predictor(name, tuple(term_features(t, schema) for t in parsed))
+            return _linear(predictor, [f"{name}.intercept"] if self.intercepts else [], *ends)
         for used in parsed.find("name"):
             if used in self.formulas and used not in schema.levels:
                 raise InputError(
@@ -137,13 +140,13 @@ def _fixed(name: str, value: float, low: float, high: float) -> _Rule:
     return _Rule(lambda builder, z, theta: builder.const(value), {})
 
 
-def _linear(predictor: Predictor, low: float, high: float) -> _Rule:
+def _linear(predictor: Predictor, intercept: list[str], low: float, high: float) -> _Rule:
     def value(builder: Builder, z: Mapping[str, int], theta: Mapping[str, int]) -> int:
         terms = (builder.apply("mul", theta[k], z[f.label]) for k, f in predictor.slopes.items())
-        total = reduce(partial(builder.apply, "add"), terms, theta[predictor.intercept])
+        total = reduce(partial(builder.apply, "add"), [*(theta[k] for k in intercept), *terms])
         return _link(builder, total, low, high)
 
-    unknowns = dict.fromkeys([predictor.intercept, *predictor.slopes], REAL)
+    unknowns = dict.fromkeys([*intercept, *predictor.slopes], REAL)
     return _Rule(value, unknowns, predictor.slopes.values(), predictor)
 
 

@@ -59,7 +59,7 @@ def _is_number(text: str) -> bool:
 
 
 class Structure:
-    """The base of `Model`, `Competing`, `Limited` and `StepStress`."""
+    """The base of `Model`, `Competing` and their kin."""
 
     kinds: ClassVar[dict[str, type["Structure"]]] = {}
     named_parts: ClassVar[bool] = False  # whether its keyword arguments are families or models

@@ -64,8 +64,24 @@ def power_law(p, data, prefix=""):
 def competing(p, data):
     f, s = power_law(p, data, "wear.")
     g, t = weibull(data.lower, 1, 1 / p["surge.rate"])
+    return first_of(data, f, s, g, t)
+
+
+def first_of(data, f, s, g, t):
     mode = np.array([str(m) for m in data.mode])
     return f * t * (mode != "surge") + g * s * (mode != "wear"), s * t
+
+
+def shared(p, data):
+    wear = power_law(p | {"wear.shape": p["shape"]}, data, "wear.")
+    return first_of(data, *wear, *weibull(data.lower, p["shape"], p["surge.scale"]))
+
+
+def proportional(p, data):
+    law = stats.lognorm(p["sigma"], scale=np.exp(p["mu"]))
+    ratio = np.exp(p["hazard.kv"] * np.asarray(data.covariates["kv"], float))
+    density, survival = law.pdf(data.lower), law.sf(data.lower)
+    return ratio * density * survival ** (ratio - 1), survival**ratio
 
 
 def limited(p, data):
@@ -93,6 +109,21 @@ EXAMPLES = {
         {f"wear.{name}": law for name, law in LAWS.items()}
         | {"surge.rate": ("Gamma(6, 8)", stats.gamma(6, scale=1 / 8))},
         competing,
+        AT_USE,
+    ),
+    "shared": Example(
+        bc.Shared(bc.Competing(wear=POWER, surge="weibull"), "shape"),
+        LEVELS,
+        {name if name == "shape" else f"wear.{name}": law for name, law in LAWS.items()}
+        | {"surge.scale": ("Gamma(12, 9)", stats.gamma(12, scale=1 / 9))},
+        shared,
+        AT_USE,
+    ),
+    "hazards": Example(
+        bc.ProportionalHazards("lognormal", "~ kv"),
+        LEVELS,
+        {"mu": normal(0.3, 0.25), "sigma": SHAPE, "hazard.kv": normal(0.5, 0.2)},
+        proportional,
         AT_USE,
     ),
     "limited": Example(

@@ -27,8 +27,9 @@ def test_the_mle_maximises_the_likelihood_written_in_scipy(example):
 
 
 @pytest.mark.filterwarnings("ignore::bayescens.DiagnosticWarning")
-def test_simulation_based_calibration(example):
-    assert example.calibration(60) > 1e-3
+@pytest.mark.parametrize("kind", ["competing", "step"])  # the validation has them all
+def test_simulation_based_calibration(kind):
+    assert EXAMPLES[kind].calibration(60) > 1e-3
 
 
 def test_draws_match_importance_sampling_from_the_prior(example, post):
