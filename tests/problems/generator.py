@@ -94,7 +94,7 @@ def possible(f):
     """Whether these features make a problem that is not refused whatever its data."""
     law, one_law = LAWS[f.family], f.structure in ("plain", "fixed")
     scaled = law.power(law.moved) or law.moved == "mu"
-    if (f.structure == "fixed" and len(law.truth) < 2) or (
+    if (f.structure in ("fixed", "shared") and len(law.truth) < 2) or (
         f.structure == "step_stress" and not scaled
     ):
         return False
@@ -103,7 +103,7 @@ def possible(f):
     return all(
         [
             f.structure != "limited" or f.censoring in ends_in_time,
-            f.structure not in ("limited", "competing") or f.family != "power-function",
+            f.structure not in ("limited", "competing", "shared") or f.family != "power-function",
             f.method not in ("quadrature", "e-bayes") or size <= 3,
             f.method != ("lindley" if f.priors == "hierarchical" else "e-bayes"),
             f.method != "mps" or (one_law and f.censoring not in (*UNPLANNED, "records")),
@@ -187,13 +187,12 @@ class Problem:
         return self._unplanned(data) if self.features.censoring in UNPLANNED else data
 
     def _unplanned(self, complete):
-        """Field data from a complete sample. A fifth of the failures have no recorded mode."""
+        """Field data from a complete sample. A fifth of the failures have no one mode."""
         rng, units = np.random.default_rng(self.seed), complete.unit_by_unit()
         life, size, end = units.lower, units.n, self.time(0.65)
         when = np.array([self.time(p) for p in rng.choice([0.1, 0.25, 0.4, 0.6], size)])
-        mode = (
-            units.mode if units.mode is None else np.where(rng.random(size) < 0.2, None, units.mode)
-        )
+        mode, masked = units.mode, np.resize([None, "a|b"], size)
+        mode = mode if mode is None else np.where(rng.random(size) < 0.2, masked, mode)
         columns = {"covariates": units.columns, "mode": mode}
         if self.features.censoring == "one-shot":
             failed = life <= when
@@ -271,7 +270,7 @@ class Problem:
         }.get(kind, (None, None, None))
         if text is None:
             name = name or list(structure.truth)[-1]
-            power = -1 if name == "b.rate" else self.law.power(name.removeprefix("a."))
+            power = -1 if name == "b.rate" else self.law.power(name.rpartition(".")[2])
             return name, None if name == "mu" else power, lambda theta, x: theta[name] <= x
         conditions = "".join(f", {k}={v!r}" for k, v in structure.at.items())
         return f"At({text}{conditions})" if conditions else text, power, below

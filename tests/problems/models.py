@@ -194,22 +194,59 @@ def _limited(law, unit):
     return Structure("Limited(family)", plain.truth | {"p": 0.7}, scipy, plain.real)
 
 
+def _first_of(a, b, row):
+    def pdf(x):
+        by = {"a": a.pdf(x) * b.sf(x), "b": b.pdf(x) * a.sf(x)}
+        return sum(by[mode] for mode in (row.get("mode") or "a|b").split("|"))
+
+    return _functions(pdf, lambda x: a.cdf(x) + a.sf(x) * b.cdf(x), lambda x: a.sf(x) * b.sf(x))
+
+
 def _competing(law, unit):
     def scipy(theta, row):
         a = law.scipy(**{name: theta[f"a.{name}"] for name in law.truth})
-        b = _frozen(stats.expon, scale=1 / theta["b.rate"])
-
-        def pdf(x):
-            by = {"a": a.pdf(x) * b.sf(x), "b": b.pdf(x) * a.sf(x)}
-            return by[row["mode"]] if row.get("mode") else by["a"] + by["b"]
-
-        return _functions(pdf, lambda x: a.cdf(x) + a.sf(x) * b.cdf(x), lambda x: a.sf(x) * b.sf(x))
+        return _first_of(a, _frozen(stats.expon, scale=1 / theta["b.rate"]), row)
 
     plain = _plain(law, unit)
     truth = {f"a.{name}": value for name, value in plain.truth.items()}
     truth["b.rate"] = 0.4 / quantile(law.scipy(**plain.truth), 0.5)
     real = tuple(f"a.{name}" for name in plain.real)
     return Structure('Competing(a=family, b="exponential")', truth, scipy, real)
+
+
+def _shared(law, unit):
+    """Two modes of the family, which differ only in the parameter that covariates move."""
+    plain, own = _plain(law, unit), [f"{mode}.{law.moved}" for mode in "ab"]
+    common = {name: value for name, value in plain.truth.items() if name != law.moved}
+
+    def scipy(theta, row):
+        a, b = (law.scipy(**{k: theta[k] for k in common}, **{law.moved: theta[k]}) for k in own)
+        return _first_of(a, b, row)
+
+    truth = {
+        key: value
+        for name, value in plain.truth.items()
+        for key in (own if name == law.moved else [name])
+    }
+    text = f"Shared(Competing(a=family, b=family), {', '.join(common)})"
+    return Structure(text, truth, scipy, tuple(own) if law.moved == "mu" else ())
+
+
+def _hazards(law, unit):
+    def scipy(theta, row):
+        base, ratio = (
+            plain.law({k: theta[k] for k in law.truth}, row),
+            np.exp(theta[slope] * row["kv"]),
+        )
+        return _functions(
+            lambda x: np.nan_to_num(ratio * base.pdf(x) * base.sf(x) ** (ratio - 1)),
+            lambda x: -np.expm1(ratio * np.log1p(-base.cdf(x))),
+            lambda x: base.sf(x) ** ratio,
+        )
+
+    plain, slope = _plain(law, unit), "hazard.kv"
+    text, truth = "ProportionalHazards(family, '~ kv')", plain.truth | {slope: 0.2}
+    return Structure(text, truth, scipy, (*plain.real, slope), "kv", {"kv": 2.0})
 
 
 def _step_stress(law, unit):
@@ -236,7 +273,10 @@ def _step_stress(law, unit):
 
 STRUCTURES = {
     make.__name__.strip("_"): make
-    for make in (_plain, _fixed, _regression, _factor, _formula, _limited, _competing, _step_stress)
+    for make in (
+        *(_plain, _fixed, _regression, _factor, _formula, _hazards),
+        *(_limited, _competing, _shared, _step_stress),
+    )
 }
 
 
