@@ -189,10 +189,11 @@ def test_no_model_settles_a_doubt_about_the_times():
     [
         "time,censored|5,1|7,1|9,1",
         "time,censored|1,1|2,1|3,1|5,0|5,0|5,0|5,0|5,0|5,0|6,1|7,1|8,1|9,1|11,1|12,1|13,0",
+        "hours,running status|412,0|655,1|803,0",
         "time,failed|1,0|2,0|3,0|9,1|9,1|9,1",
     ],
 )
-def test_values_that_belie_the_name_of_a_status_raise_a_doubt(text):
-    assert "suggest the opposite" in attempt(text)[1]
+def test_signs_against_the_usual_meaning_of_a_status_raise_a_doubt(text):
+    assert "signs of the opposite" in attempt(text)[1]
     first, second = followed(text)
     assert first.failures == first.n - second.failures

@@ -146,6 +146,8 @@ def test_a_row_that_describes_the_columns_is_left_out_and_named():
         ({"runout": -1}, "runout must be positive"),
         ({"all_failed": True, "event": "status"}, "all_failed"),
         ({"runout": 9, "event": "status"}, "runout"),
+        ({"runout": 9}, "'status' says which units failed"),
+        ({"all_failed": True}, "'status' says which units failed"),
         ({"drop_missing": "bmi"}, "no column 'bmi'"),
     ],
 )
@@ -164,6 +166,8 @@ RETURNS = bc.LifeData.from_intervals(
         "month,shipped,Feb,Mar,Apr|Jan,200,2,3,6|Feb,180,,3,2|Mar,221,,,2",
         "Monat,Menge,Feb,Mrz,Apr|Jan,200,2,3,6|Feb,180,0,3,2|Mrz,221,0,0,2|Apr,50,0,0,0",
         "month,sold,Jan,Feb,Mar,Apr|Jan,200,0,2,3,6|Feb,180,0,0,3,2|Mar,221,0,0,0,2",
+        "Monat,Anzahl,Feb,Mrz,Apr,Summe|Jan,200,2,3,6,11|Feb,180,,3,2,5|Mrz,221,,,2,2",
+        "month,shipped,Feb,Mar,Apr,May,Jun|Jan,200,2,3,6,,|Feb,180,,3,2,,|Mar,221,,,2,,",
         "lot,Shipped,1,2,3|a,200,2,3,6|b,180,3,2,|c,221,2,,",
         "shipped,2024-02-01,2024-03-01,2024-04-01,Total|200,2,3,6,11|180,,3,2,5|221,,,2,2",
     ],
@@ -174,7 +178,7 @@ def test_nevada_charts(text):
     assert exact.same_times(
         bc.LifeData([1, 2, 3, 1, 2, 3], np.repeat([1, 0], 3), [7, 5, 6, 219, 175, 189])
     )
-    assert ("between the ages" in data.source, "as exact" in exact.source) == (True, True)
+    assert ("within its period" in data.source, "exact end" in exact.source) == (True, True)
 
 
 def test_a_nevada_chart_with_a_gap_empty_cells_or_totals():
@@ -191,3 +195,61 @@ def test_a_nevada_chart_with_a_gap_empty_cells_or_totals():
 def test_a_covariate_named_like_a_status_does_not_silently_change_a_table_of_rows():
     data = bc.LifeData([3, 5, 9, 12], [1, 1, 0, 0], covariates={"event": [0, 1, 1, 0]})
     assert attempt(data.to_frame().to_csv(index=False))[0] == data
+
+
+@pytest.mark.parametrize("rows", ["Feb,180,,,2|Mar,221,,,", "Feb,180,,,|Mar,221,,,2"])
+def test_empty_cells_at_the_start_of_a_shipment_are_no_returns(rows):
+    text = f"month,shipped,Feb,Mar,Apr|Jan,200,2,3,6|{rows}"
+    zeros = "|".join(",".join(cell or "0" for cell in row.split(",")) for row in text.split("|"))
+    assert read(text) == read(zeros)
+    assert read(text).n == 601
+    unlabelled = text.replace("Feb,Mar,Apr", "a,b,c")
+    assert "successive periods" in attempt(unlabelled)[1]
+    assert followed(unlabelled)[0].same_times(read(zeros))
+
+
+def test_headings_that_are_ages():
+    data = read("lot,shipped,30 days,90 days|a,100,3,4|b,140,2,")
+    expected = bc.LifeData.from_intervals([0, 30, 30, 90], [30, 90, None, None], [5, 4, 138, 93])
+    assert (data.same_times(expected), data.unit) == (True, "days")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "failures", "survivors"),
+    [
+        ("km,failure mode|412,brakes|655,suspension arm|803,engine", {}, 3, 0),
+        ("hours,status (1 alive; 0 dead)|412,0|655,1|803,0", {}, 2, 1),
+        ("hours,status|5,|7,S|9,|11,", {}, 3, 1),
+        ("100 200 300 1000 1000", {"plan": "TypeII(10, 5)"}, 5, 5),
+        ("time,status,cut|100,1,total|200,0,subtotal|300,1,partial", {"covariates": "cut"}, 2, 1),
+        (
+            "installed,failed on|2020-01-05,2021-03-04|2020-02-11,9999-12-31",
+            {"as_of": "2023-01-01"},
+            1,
+            1,
+        ),
+        ("Op hrs,Status|100,F|200,S|250,F|Hours,Status|400,F|500,F", {"skip_lines": 5}, 4, 1),
+        ("Strength (MPa),temp|310,20|295,20|280,80|260,80", {}, 4, 0),
+    ],
+)
+def test_counts_of_failures_and_survivors(text, options, failures, survivors):
+    data = read(text, **options)
+    assert (data.failures, data.n - data.failures) == (failures, survivors)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "month,failures|Jan,3|Feb,5|Mar,2|Apr,7",
+        "Number,hours,status|1,100,F|2,200,F|4,250,F|5,300,S",
+        "stress,freq,cycles,runout|400,10,1000,0|380,10,2000,0|300,20,2500,0|250,20,30000,1",
+        "start,end,status|1975,2001,F|1980,2020,S|1968,2010,F",
+        "hours,status|412,Fracture|655,Fracture-free|803,Fracture",
+        "hours,Ergebnis|100,Riss|200,Durchläufer|300,Bruch|400,Durchläufer|500,Riss",
+        "in,out,bad|2020-01-05,2021-03-04,yes|2020-02-11,2021-01-01,no|2020-07-01,,no",
+        "Op hrs,Status|100,F|200,S|250,F|Hours,Status|400,F|500,F",
+    ],
+)
+def test_files_that_mislead_are_not_read_alone(text):
+    assert attempt(text, as_of="2023-01-01" if "bad" in text else None)[1]
+    assert followed(text)

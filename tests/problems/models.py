@@ -240,7 +240,7 @@ def _hazards(law, unit):
         )
         return _functions(
             lambda x: np.nan_to_num(ratio * base.pdf(x) * base.sf(x) ** (ratio - 1)),
-            lambda x: -np.expm1(ratio * np.log1p(-base.cdf(x))),
+            lambda x: -np.expm1(ratio * special.log1p(-base.cdf(x))),
             lambda x: base.sf(x) ** ratio,
         )
 

@@ -150,7 +150,9 @@ def _is_rival(reading: Reading, taken: Reading) -> bool:
     """A repetition is none. One that cannot be read is, if it is likelier or adds a status."""
     mine, theirs = reading.assignment, taken.assignment
     if reading.data is None:
-        return mine.score >= theirs.score or "status" in mine.roles.keys() - theirs.roles.keys()
+        return mine.score >= theirs.score or (
+            "status" in mine.roles.keys() - theirs.roles.keys() and not mine.options.plan
+        )
     if mine.places == theirs.places or mine.roles.keys() != theirs.roles.keys():
         return True
     differing = [(r, c, theirs.roles[r]) for r, c in mine.roles.items() if c is not theirs.roles[r]]

@@ -96,7 +96,8 @@ of_fate = says(w.FATES)
 of_censoring = says(w.CENSORED | w.FLAG)
 timely = says(w.TIME) | has_unit | timed
 measure = of_one(lambda c: w.MEASURES.intersection(words(c.name)) or re.search("[%°]", c.name))
-ordinary = says(COVARIATES - w.VAGUE_STATUS) | measure | labelling | named("s")
+condition = says(COVARIATES - w.VAGUE_STATUS) | labelling | named("s")
+ordinary = condition | measure
 _plain_time = says_only(w.TIME | UNITS.keys(), w.COUNT, w.OF_LIFE, {"between", "entre"})
 of_life = timely & ((says(w.OF_LIFE | w.FAILED) & ~ordinary) | _plain_time)
 counting = says_only(w.COUNT, w.UNIT_NOUNS) & ~named("no", "nr")
@@ -118,7 +119,8 @@ fractional = ~measured | of_one(lambda c: np.mean(c.known % 1 > 0) > 0.2)
 two_numbers = of_one(lambda c: c.variety <= 2 < len(c.cells) / 4)
 graded = whole & of_one(lambda c: c.known[-1] < 10 and 4 * c.variety <= len(c.cells))
 all_different = of_one(lambda c: c.variety == len(c.cells) > 2)
-like_labels = all_different & whole & of_one(lambda c: np.ptp(c.known) < c.known[0])
+_close = of_one(lambda c: np.ptp(c.known) < c.known[0] or set(np.diff(c.values)) <= {1, 2, 3})
+like_labels = all_different & whole & _close
 coded = ~dated & of_one(lambda c: 0 < len(c.codes) <= (5 if c.numeric else 50))
 two_valued = of_one(lambda c: len(c.codes) == 2) | (gaps & ~empty & (constant | calendar))
 partly_in_words = of_one(lambda c: any(statuses.meaning(x) is not None for x in c.codes if x[1:]))
@@ -126,6 +128,7 @@ marked = of_one(lambda c: "+" in c.marks)
 names_survivors = of_one(lambda mode: statuses.alive(mode).any())
 times_of_day = timed & of_one(lambda c: c.known[-1] < 86400)
 recent_days = day_numbers & least(lambda day: 36526 <= day < 51136)  # the years 2000 to 2039
+mixed_in_gaps = Clue(lambda status, end: len(set(status.levels[end.blank])) > 1)
 hinted = Clue(lambda status, time: statuses.hints_from_time(status, time.values))
 complementary = Clue(lambda a, b: np.all(np.nan_to_num(a.values) + np.nan_to_num(b.values) == 1))
 often_equal = Clue(lambda column, other: np.mean(column.values == other.values) > 0.3)
@@ -228,7 +231,7 @@ _no_list = ~of_fate & ~says(w.ENTRY | w.CUTOFF) & ~empty
 @of_one
 def heads_a_chart(shipped: Column) -> bool:
     """A staircase of smaller counts follows it, under no name that means something else."""
-    if shipped.position > 5 or nevada.ages(shipped) is None:
+    if shipped.position > 5 or nevada.outline(shipped) is None:
         return False
     returns, other = nevada.returns(shipped), usual | says(w.FATES - w.FAILURES)
     return sum(c.known.sum() for c in returns) < shipped.known.sum() and not any(

@@ -17,6 +17,7 @@ Parts = list[tuple[Array, Array, Array]]  # lower, upper and count, each with a 
 _TIMES = ("time", "lower", "upper", "entry", "cutoff", "failures", "suspensions", "start", "end")
 _CODED = ("status", "left", "mode")
 _MOST_SKIPPED = 20
+_NEVER = 3e10  # seconds to the year 2920: databases write 9999-12-31 for no end
 
 
 class Fields:
@@ -65,11 +66,13 @@ class Fields:
         start, end = self.roles["start"], self.roles["end"]
         self.require("start", start.blank)
         begun, ended = self._moments("start"), self._moments("end")
+        reviewed = "as_of" in self.roles or self.options.as_of is not None
+        running = end.blank | (end.dated & reviewed & (ended > _NEVER))
         if "as_of" in self.roles:
-            self.require("as_of", self.roles["as_of"].blank & end.blank)
-            ended = np.where(end.blank, self._moments("as_of"), ended)
+            self.require("as_of", self.roles["as_of"].blank & running)
+            ended = np.where(running, self._moments("as_of"), ended)
         elif self.options.as_of is not None:
-            ended = np.where(end.blank, self._moment_of_analysis(), ended)
+            ended = np.where(running, self._moment_of_analysis(), ended)
         else:
             latest = np.nanmax([begun, ended]) / (86400 if self._in_days else 1)
             self.refuse(
@@ -79,7 +82,7 @@ class Fields:
                 {"as_of": float(latest + self._in_days * dates.SPREADSHEET_1970 + 1)},
             )
         self.refuse(ended < begun, f"the date in {end} is before that in {start}; correct it")
-        return (ended - begun) / (SECONDS[self.unit] if self._in_days else 1), end.blank
+        return (ended - begun) / (SECONDS[self.unit] if self._in_days else 1), running
 
     @property
     def _in_days(self) -> bool:

@@ -24,18 +24,17 @@ _MOST_SUMMARIES = 5
 _SHOWING_SURVIVORS = ("status", "lower", "failed", "removals", "suspensions", "shipped")
 
 
-def interpret(
-    sheets: dict[str, Sheet], options: Options, spell: advice.Spelling, planned: str | None
-) -> LifeData:
-    """``planned`` is the column by whose levels a plan divides the units."""
+def interpret(sheets: dict[str, Sheet], options: Options, spell: advice.Spelling) -> LifeData:
     title = _only_sheet(sheets, options, spell)
     whole = find_table(sheets[title], list(options.named.values()))
+    planned = getattr(options.plan, "column", None)  # by whose levels it divides the units
     if planned in {column.name for column in whole.columns} - set(options.ignore):
         options = options.extended({"covariates": planned})
     table = options.rows(whole)
     if (rows := _summaries(table, options)).any():
         raise InputError(
-            f"{where(rows, table.lines)} is a total or an average, not a unit; leave it out"
+            f"{where(rows, table.lines)} is a total or an average, not a unit; leave it out, or if "
+            f"that word is a level, name its column in covariates"
             f"{_how(_offers(table, options, spell))}"
         )
     choice = choose(table, options)
@@ -102,8 +101,9 @@ def _only_sheet(sheets: dict[str, Sheet], options: Options, spell: advice.Spelli
 
 def _summaries(table: Table, options: Options) -> Array:
     """Rows of totals, which would be read as units, and would hide the layout of the rest."""
+    stated = table.each_named([*options.named.values(), *options.covariates])
     for column in table.columns:
-        if column.name not in options.named.values() and SUMMARIES & column.wording:
+        if column not in stated and SUMMARIES & column.wording:
             rows = column.holds(SUMMARIES)
             if rows.sum() <= _MOST_SUMMARIES:  # with more, "average" is a level
                 return rows

@@ -67,7 +67,8 @@ ROLES = {
                 says(w.FATES | w.COUNT | w.REMARK) & ~c.timely: -3,
                 _aged: 0.8,
                 c.timely | says({"t"}): 1.4,
-                c.ordinary: -3,
+                c.condition: -3.5,
+                c.measure: -1.4,
             },
             {c.dated: -6, c.years & ~named(w.TIME_NAMES) & (c.has_unit | says(w.DATE)): -3.5},
             {
@@ -80,7 +81,8 @@ ROLES = {
     ),
     "status": Role(
         ["event", "censored"],
-        (c.two_valued | c.coded) & ~(says({"left", "interval"}) & c.of_censoring),
+        (c.two_valued | (c.coded & ~c.recent_days))
+        & ~(says({"left", "interval"}) & c.of_censoring),
         [
             {
                 named(w.EVENT_NAMES, CENSORED_NAMES) & ~c.calendar: 5.5,
@@ -89,9 +91,8 @@ ROLES = {
                 c.calendar: -1,
                 named("removed", "withdrawn") & ~c.whole: 4,
                 named("removed", "withdrawn") & c.binary & ~c.constant: 3.5,
-                named(w.REMOVAL_NAMES)
-                | says(w.MODE | w.COUNT)
-                | (c.timely & c.numeric & ~c.binary): -4,
+                named(w.REMOVAL_NAMES) | says(w.MODE): -4,
+                (says(w.COUNT) | (c.timely & c.numeric)) & ~c.binary: -4,
                 says_only(w.FATES, w.OF_LIFE, w.NOT, w.VAGUE_STATUS): 3.5,
                 (named("e", "d", "left") & c.binary) | c.of_censoring: 2.5,
                 c.of_fate: 1.2,
@@ -132,7 +133,7 @@ ROLES = {
                     & (says(w.OPENING) | named("time", "time1", "t1")).swapped: -2.5
                 }
             ],
-            "end": [{c.gaps.swapped: -2}],
+            "end": [{c.mixed_in_gaps: -2}],
             "mode": [{c.names_survivors.swapped: -2}],
         },
     ),
@@ -156,6 +157,7 @@ ROLES = {
                 c.fractional | c.measure: NEVER,
                 named("n") & c.least(lambda n: n > 100): -3.5,
                 named("number", "num", "frequency") & (c.like_labels | c.wider(4)): -2.5,
+                named("freq", "frequency") & c.least(lambda n: n >= 5) & ~c.all_different: -2.5,
                 c.serial | (c.wider(8) & ~c.constant): -2.5,
                 c.by_unit & c.least(lambda n: n > 1): -2.5,
             },
@@ -180,7 +182,7 @@ ROLES = {
     ),
     "failed": Role(
         ["failed"],
-        c.whole & c.tallying & ~c.of_censoring,
+        c.whole & c.tallying & ~c.of_censoring & ~c.recent_days,
         [
             {says(w.FAILURES) | says(w.COUNT, w.FAILED): 3.4, named("d", "r"): 0, always: NEVER},
             {c.binary | c.constant: -2.4, c.wider(7): -1.5},
@@ -315,6 +317,7 @@ ROLES = {
                     c.closes_a_span
                     & ~_late.swapped
                     & (c.times_of_day | c.recent_days.swapped): 7.5,
+                    c.closes_a_span & c.years: 5.5,
                     c.closes_a_span & c.calendar: 1.5,
                 },
                 {c.beside_a_life: -4.5, c.beside_a_time: -2},

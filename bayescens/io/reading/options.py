@@ -12,6 +12,7 @@ from bayescens.errors import InputError
 from bayescens.io.reading import dates
 from bayescens.io.reading.column import Column
 from bayescens.io.reading.table import Table
+from bayescens.plans import Plan
 
 Answer = Mapping[str, Any]  # some arguments of `read`
 
@@ -53,6 +54,7 @@ class Options:
     dayfirst: bool | None = None
     unit: str | None = None
     decimal: str | None = None
+    plan: Plan | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -135,24 +135,17 @@ def read(
 def read_with(path: Any, arguments: Answer, spell: advice.Spelling) -> LifeData:
     """`read`, with its advice spelt as the user gave the options."""
     given = dict(arguments)
-    plan, sheet, encoding = (given.pop(name, None) for name in ("plan", "sheet", "encoding"))
+    sheet, encoding = (given.pop(name, None) for name in ("sheet", "encoding"))
+    given["plan"] = None if given.get("plan") is None else Plan.coerce(given["plan"])
     options, label = Options().extended(given), _label(path)
-    plan = None if plan is None else Plan.coerce(plan)
     try:
-        sheets = _sheets(path, sheet, options.decimal, encoding)
         with np.errstate(all="ignore"):
-            data = interpret(sheets, options, spell, getattr(plan, "column", None))
-        notes = {
-            "source": Path(label).name + data.source,
-            "doubts": data.doubts,
-            "remarks": data.remarks,
-        }
-        data = (data if plan is None else plan.conform(data)).noting(**notes)
+            data = interpret(_sheets(path, sheet, options.decimal, encoding), options, spell)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     for text in (*data.doubts, *data.remarks):
         warnings.warn(f"{label}: {text}", DataWarning, stacklevel=3)
-    return data
+    return data.noting(source=Path(label).name + data.source)
 
 
 def _pasted(source: Any) -> bool:

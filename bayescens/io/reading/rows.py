@@ -24,10 +24,21 @@ def life_data(assignment: Assignment, bare: bool = False) -> LifeData:
     """The rows, with notes on them as their source. ``bare`` rows need no covariates or modes."""
     fields = Fields(assignment)
     _check_other_columns(fields)
+    options, roles = fields.options, fields.roles.keys()
+    shown = roles & {"status", "upper", "failed", "removals", "suspensions", "shipped"}
+    if (options.runout and shown) or (options.all_failed and "status" in shown):
+        raise InputError(
+            f"{fields.roles[min(shown)]} says which units failed; leave out runout and all_failed, "
+            "or pass that column to ignore"
+        )
     made = assignment.layout.parts(fields)
-    data = made if isinstance(made, LifeData) else _joined(fields, made, bare)
+    data = made if isinstance(made, LifeData) else _joined(fields, made, bare and not options.plan)
     _ask_about_merged_cells(fields)
-    return data.noting(unit=fields.unit, source="".join(f"; {note}" for note in fields.notes))
+    if options.all_failed and (running := data.counts["right-censored"]):
+        raise InputError(f"it shows {counted(running, 'survivor')}; leave out all_failed")
+    data = data.noting(unit=fields.unit)
+    data = options.plan.conform(data) if options.plan else data
+    return data.noting(source="".join(f"; {note}" for note in fields.notes))
 
 
 def progressive(fields: Fields) -> LifeData:

@@ -16,7 +16,7 @@ from bayescens.io.reading.vocabulary import USUAL_FOR
 # These bound the work, so that it is linear in the number of columns.
 _CANDIDATES, _BEAM, _WINDOW, _LEAST = 24, 60, 8.5, -5.5
 _UNSUITED = 0.5  # values that belie a usual name are more likely a fault, which should be named
-_STATED_CODE = 3
+_STATED_CODE, _PLAIN = 3, 3
 
 Partial = tuple[float, dict[str, Column]]
 
@@ -102,7 +102,7 @@ def _grown(
     beam: list[Partial], role: str, free: list[Column], options: Options
 ) -> Iterator[Partial]:
     if role == "status" and (options.all_failed or options.runout):
-        return
+        free = [column for column in free if weight(role, column) > _PLAIN]  # to be refused
     codes = {token(str(code)) for code in options.failure} if role == "status" else set()
     weights = {column: weight(role, column) for column in _candidates(role, free)}
     for column in nlargest(_CANDIDATES, weights, key=weights.__getitem__):

@@ -28,10 +28,16 @@ _WORDS = {
 _SURVIVED = re.compile(
     r"(ok|okay|good|intact|ro|dnf|nff)$|still(in|work|run|ok|good|alive|oper|going)"
     r"|(did|has|was)?no?t(yet)?(fail|broke)|no(fail|fault|defect|damage)|un(fail|broke|damage)"
-    r"|suspen[ds]|censor|censura|surviv|runout|in(use|service|operation)$|prevent|scheduled|planned"
+    r"|suspend|censor|censura|durchlauf|kein(ausfall|bruch)"
+    r"|surviv|runout|in(use|service|operation)$|prevent|scheduled|planned"
     r"|endof(test|study)|(test|study)(end|stop|termin)"
 )
-_FAILED = re.compile(r"(dead|died|death|failed|fracture|rupture|cracked|churned|falh|fall[ao]$)")
+_FAILED = re.compile(
+    r"(?!.*free)(dead|died|death|failed|fracture|rupture|cracked|churned|falh|fall[ao]$|bruch)"
+)
+_LEGEND = re.compile(
+    r"(-?\w+(?=\s*[=:])|(?<=[(\[;,/ ])\d)\s*(?:[=:-]|if |for | )\s*([A-Za-z][A-Za-z-]*)"
+)
 _SIGNED = {"-1": LEFT, "0": FAILURE, "1": RIGHT, "2": INTERVAL}  # SurPyval and brms
 _SURV = {"0": RIGHT, "1": FAILURE, "2": LEFT, "3": INTERVAL}  # R's Surv(type = "interval")
 _BY_CHANCE = 0.01
@@ -64,7 +70,7 @@ def coding(column: Column, yes: int | None) -> Coding:
     name, codes = column.name, column.codes.keys()
     legend = {
         token(code): kind
-        for code, word in re.findall(r"(-?\w+)\s*[=:]\s*([A-Za-z][A-Za-z-]*)", name)
+        for code, word in _LEGEND.findall(name)
         if (kind := meaning(squash(word))) is not None
     }
     if len(legend) == 1 and len(others := codes - legend.keys()) == 1:
@@ -81,7 +87,7 @@ def coding(column: Column, yes: int | None) -> Coding:
     ):
         return known | _SIGNED
     marks = len(codes) == 1 and column.holds({""}).any() and not column.numeric
-    if marks and (yes == RIGHT or survived(min(codes))):  # a mark beside each run-out
+    if marks and (yes == RIGHT or meaning(min(codes)) == RIGHT):  # a mark beside each run-out
         return dict.fromkeys(codes, RIGHT) | {"": FAILURE}
     if yes is None or re.search(r"[(\[].*(=|:|censor|suspen)", name, re.IGNORECASE):
         return {} if "t" in codes else known
@@ -112,8 +118,8 @@ def kinds(fields: Fields, role: str, hints: Coding) -> Array:
         known = hints if codes <= hints.keys() else known
     elif column.binary and not stated and _contradicted(fields, column, known, hints):
         raise Undecided(
-            f"by its name a 1 in {column} is {'censored' if yes else 'a failure'}, but its values "
-            "suggest the opposite",
+            f"by its name a 1 in {column} is {'censored' if yes else 'a failure'}, but there are "
+            "signs of the opposite",
             [
                 {"failure": _typed(column, [c])}
                 for c in sorted(
@@ -124,7 +130,7 @@ def kinds(fields: Fields, role: str, hints: Coding) -> Array:
         )
     known |= named
     unknown = codes - known.keys()
-    if len(codes) > 1 or fields.options.failure:
+    if len(codes) > 1:
         fields.require(role, column.holds({"", "none"} - known.keys()))
     if unknown := unknown | ({""} - known.keys() if column.holds({""}).any() else set()):
         doubt = "and programs differ on which is a failure" if column.binary else "which is unknown"
@@ -153,6 +159,8 @@ def _likely_failures(column: Column) -> list[list[str]]:
     codes = sorted(code for code in column.codes if meaning(code) in (None, FAILURE))
     if len(codes) == 1 == len(column.codes) and not column.blank.any() and column.binary:
         return [codes, ["1" if codes[0] in NO else "0"]]
+    if len(column.codes) == 1 and column.blank.any():  # a mark, or its absence
+        return [list(column.codes), [""]]
     sure = len(codes) < len(column.codes)
     most = [codes] if sure else [[code for code in codes if code != other] for other in codes]
     alone = [[code] for code in codes if len(column.codes) < 3 or code != "0"]
@@ -163,6 +171,8 @@ def _likely_failures(column: Column) -> list[list[str]]:
 def _contradicted(fields: Fields, column: Column, known: Coding, hints: Coding) -> bool:
     """Some programs head their column of events "censored", so that name is doubted sooner."""
     if any(known[code] != kind for code, kind in hints.items()):
+        return True
+    if not hints and sense(column) == FAILURE and column.says(words.RUNNING):
         return True
     if hints or sense(column) != RIGHT or column.stem == "c" or "time" not in fields.roles:
         return False

@@ -16,7 +16,7 @@ from bayescens.io.reading import dates
 from bayescens.io.reading.cells import is_blank, is_number, token
 from bayescens.io.reading.column import Column, Columns
 from bayescens.io.reading.sources import MAX_CELLS, MAX_ROWS, TOO_BIG, Row, Sheet
-from bayescens.io.reading.vocabulary import HEADINGS, SHIPPED, USUAL, stem
+from bayescens.io.reading.vocabulary import HEADINGS, SHIPPED, USUAL, USUAL_FOR, stem
 
 
 @dataclass(eq=False)
@@ -139,6 +139,9 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     top = rows[:200]
     numeric = [any(map(is_number, row.cells)) for row in top]
     found = [i for i, row in enumerate(top) if heads(row)]
+    # Under a first row with a status and rows of its width, a later heading is among the data.
+    alike = len({len(row.cells) for row in top[:3]}) == 1 and numeric[:3] == [False, True, True]
+    found[:0] = [0] * (alike and any(stem(cell) in USUAL_FOR["status"] for cell in top[0].cells))
     while len(found) > 1 and not any(numeric[found[0] : found[1]]):
         earlier, later = (sum(stem(cell) in USUAL for cell in top[i].cells) for i in found[:2])
         found.pop(1 if later < earlier or _of_units(top[found[1]]) else 0)

@@ -8,11 +8,20 @@ from bayescens.errors import InputError
 from bayescens.io.reading import cells, statuses
 from bayescens.io.reading.fields import Fields, Parts
 from bayescens.io.reading.options import Undecided
+from bayescens.io.reading.vocabulary import FAILURES
 
 
 def times(fields: Fields) -> Parts:
-    time = fields.numbers("time")
-    return _fates(fields, time, fields.roles["time"].marks)
+    time, column = fields.numbers("time"), fields.roles["time"]
+    counts = column.stem in FAILURES and column.whole and time.max() < 100
+    if counts and len(column.table) > 1 and "time" not in fields.options.named:
+        raise Undecided(
+            f"{column} is read as the times of failures, but it may count them; if so, give their "
+            "times, or the ends of their intervals, as numbers",
+            [{"time": column.name}],
+            presumed=True,
+        )
+    return _fates(fields, time, column.marks)
 
 
 def spans(fields: Fields) -> Parts:
@@ -69,12 +78,19 @@ def _fates(fields: Fields, time: Array, marks: Array) -> Parts:
     kinds = _kinds(fields, marked, statuses.hints_from_time(status, time, count) if status else {})
     what = f"the empty date in {column}" if "end" in roles else f"the mark in {column}"
     fields.refuse(
-        (marked != FAILURE) & ((marked != kinds) | bool(options.all_failed)),
+        (marked != FAILURE) & (marked != kinds),
         f"{what} says censored, but the row is a failure; correct one of them",
     )
     if options.runout is not None:
         kinds = np.where(time >= options.runout, RIGHT, kinds)
-    elif not (status or options.all_failed or options.failure or kinds.any() or "lower" in roles):
+    elif not (
+        status
+        or options.all_failed
+        or options.failure
+        or options.plan
+        or kinds.any()
+        or "lower" in roles
+    ):
         _ask_about_runouts(fields, time, count)
     if options.one_shot:
         kinds = np.where(kinds == FAILURE, LEFT, kinds)

@@ -93,6 +93,7 @@ ENDED = CLOSING | FAILED | CENSORED | vocabulary("out to completed closed decomm
 REVIEW = vocabulary("last analysis extract as report current cens censor censoring censored")
 FLAG = vocabulary("cens censor censoring censura censure censurado zensiert zensur cnsr 删失")
 FATES = FAILED | STATUS | CENSORED | FLAG
+RUNNING = vocabulary("running active ok pass passed working good")
 NOT = vocabulary("not no non free kein sin sem sans")
 FILLERS = vocabulary(
     "is has was flag right vital code or indicator value label of to at in on de da do ate"
