@@ -229,6 +229,7 @@ def test_headings_that_are_ages():
             1,
         ),
         ("Op hrs,Status|100,F|200,S|250,F|Hours,Status|400,F|500,F", {"skip_lines": 5}, 4, 1),
+        ("id,dept,span,event|1,sales,5,1|2,sales,9,0|3,legal,7,1", {}, 2, 1),
         ("Strength (MPa),temp|310,20|295,20|280,80|260,80", {}, 4, 0),
     ],
 )

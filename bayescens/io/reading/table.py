@@ -131,13 +131,15 @@ def _is_value(cell: Any) -> bool:
 
 def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     def heads(row: Row) -> bool:
-        if any(map(is_number, row.cells)):  # which only a Nevada chart's periods may be
-            return len(row.cells) > 3 and any(SHIPPED & set(words(c)) for c in row.cells[:3])
+        if any(map(is_number, row.cells)):
+            return False
         known = any(stem(cell) in HEADINGS for cell in row.cells)
         return known or any(_position(row.cells, name) is not None for name in named)
 
     top = rows[:200]
     numeric = [any(map(is_number, row.cells)) for row in top]
+    if any(numeric) and _heads_a_chart(top, first := numeric.index(True)):
+        return first
     found = [i for i, row in enumerate(top) if heads(row)]
     # Under a first row with a status and rows of its width, a later heading is among the data.
     alike = len({len(row.cells) for row in top[:3]}) == 1 and numeric[:3] == [False, True, True]
@@ -164,6 +166,13 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
         ):
             return None
     return first - 1 if first else None
+
+
+def _heads_a_chart(rows: list[Row], i: int) -> bool:
+    """Only the periods of a Nevada chart are headed by numbers."""
+    cells = rows[i].cells
+    alone = all(len(row.cells) < len(cells) - 1 for row in rows[:i])
+    return alone and len(cells) > 3 and any(SHIPPED & set(words(cell)) for cell in cells[:3])
 
 
 def _plain_list(rows: list[Row]) -> list[Row]:

@@ -79,9 +79,9 @@ BIRTH = vocabulary("birth born dob nascimento nacimiento naissance geburt")
 FAILED = vocabulary(
     """event events fail fails failed failure failures dead died death deaths delta broke broken
     observed relapse recur recurrence returns returned fracture ruptured churn churned attrition
-    exited terminated termination cancelled canceled cancellation default defaulted lapse lapsed
-    arrest evento evenement ereignis falha falhas falla fallas fallo panne ausfall bruch guasto
-    obito morte muerte deces dcd tod zgon отказ 死亡 失效 故障"""
+    exited quit terminated termination cancelled canceled cancellation default defaulted lapse
+    lapsed arrest evento evenement ereignis falha falhas falla fallas fallo panne ausfall bruch
+    guasto obito morte muerte deces dcd tod zgon отказ 死亡 失效 故障"""
 )
 STATUS = vocabulary("status stat fustat statut stato estado etat estatus статус 状态 结局")
 VAGUE_STATUS = vocabulary("state result outcome indicator flag c fate condition category")
