@@ -14,6 +14,7 @@ import numpy as np
 import bayescens as bc
 from benchmarks import single
 from benchmarks.measuring import child, show, timed
+from benchmarks.reading import reading
 
 MODELS = Path(__file__).parent.parent / "models"
 FLAT = ("reciprocal",)
@@ -211,7 +212,7 @@ def structured():
 
 
 if __name__ == "__main__":
-    listed = warm, process, peer, replicates, paper, scaling, blackjax, structured
+    listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, reading
     every = {f.__name__: f for f in (*listed, single.rows, single.families, single.report)}
     warnings.simplefilter("ignore")
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}\n")
