@@ -8,6 +8,7 @@ from bayescens.common.arguments import choose
 from bayescens.families.catalogue import CATALOGUE
 from bayescens.families.custom import custom_family, from_definition
 from bayescens.families.family import Family
+from bayescens.families.threshold import with_threshold
 
 __all__ = ["Family", "get", "names"]
 
@@ -24,8 +25,12 @@ _BUILT_IN = {
         "lognormal",
         "loglogistic",
         "gamma",
+        "generalized-gamma",
+        "inverse-gaussian",
     )
 }
+_THRESHOLDS = [with_threshold(_BUILT_IN[name]) for name in ("weibull", "lognormal", "exponential")]
+_BUILT_IN |= {family.name: family for family in _THRESHOLDS}
 
 
 def names() -> list[str]:

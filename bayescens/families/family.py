@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ from bayescens.errors import InputError
 from bayescens.families.design import Columns, Design
 from bayescens.families.inversion import invert
 from bayescens.families.scaling import time_powers
+
+T = TypeVar("T")
 
 POSITIVE = (0.0, math.inf)
 REAL = (-math.inf, math.inf)
@@ -49,6 +51,9 @@ class Formulas:
     # Whether the likelihood is log-concave in some coordinates under any censoring, and so has
     # one maximum. Otherwise every search has many starts.
     unimodal: bool = False
+    # Whether the MLE is, by convention, the highest interior maximum of an unbounded likelihood.
+    local_mle: bool = False
+    priors: tuple[tuple[str, str], ...] = ()  # defaults as text, where the usual ones will not do
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,6 +179,16 @@ class Family:
         """The parameters whose range its user may not have meant."""
         return []
 
+    @property
+    def default_priors(self) -> dict[str, str]:
+        """Those that its `bases` set."""
+        bases = self.bases.items()
+        return self._by_name({p + k: v for p, base in bases for k, v in base.formulas.priors})
+
+    def _by_name(self, own: dict[str, T]) -> dict[str, T]:
+        """Facts of the bases' parameters, also under the plain names of those that are shared."""
+        return {k.rpartition(".")[2]: v for k, v in own.items() if k not in self.params} | own
+
     @cached_property
     def time_powers(self) -> dict[str, int]:
         """For each parameter of its `bases`: 1 for a time, -1 for a rate, and otherwise 0."""
@@ -181,10 +196,7 @@ class Family:
         for prefix, base in self.bases.items():
             powers = time_powers(partial(base.evaluate, "logcdf"), base.log_quantile, base.bounds)
             found |= {prefix + name: k for name, k in zip(base.params, powers, strict=True)}
-        shared = {
-            name.rpartition(".")[2]: k for name, k in found.items() if name not in self.params
-        }
-        return shared | found
+        return self._by_name(found)
 
     def under(self, conditions: Mapping[str, Any]) -> "Family":
         """The family of one mode, or at a constant stress, if the conditions ask for that."""

@@ -47,7 +47,8 @@ def fit(
     data : LifeData
     family : str, Family or model
     priors : dict of str to Prior, optional
-        A parameter that is left out gets 1/θ if it is positive, and a flat prior if it is real.
+        A parameter that is left out gets 1/θ if it is positive, and a flat prior if it is real,
+        unless its family says otherwise.
         A number fixes a parameter, and a PyMC ``.dist()`` will do for a prior. The key
         ``"Quantile(0.1)"`` puts a prior on the B10 life in place of the scale.
     method : str, default "nuts"

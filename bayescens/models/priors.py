@@ -87,7 +87,8 @@ def resolve_priors(family: Family, priors: Priors) -> tuple[Family, tuple[Prior,
         family = with_hyperparameters(family, tuple(ranges.items()))
     resolved = []
     for name, (low, high) in zip(family.params, family.bounds, strict=True):
-        prior = laws.get(name, default_prior(low, high)).on(low, high)
+        default = family.default_priors.get(name) or default_prior(low, high)
+        prior = laws.get(name, Prior.coerce(default)).on(low, high)
         if max(low, prior.support[0]) >= min(high, prior.support[1]):
             raise InputError(
                 f"{prior} has no mass in the range of {name}, ({low:g}, {high:g}); move the prior"
