@@ -185,8 +185,9 @@ def mle(data: LifeData, family: Modelled) -> MLE:
     -------
     MLE
         The global maximum. One on a boundary is ``unreliable`` and has no errors. If the
-        likelihood is unbounded, its highest local maximum is given as ``unreliable``. With no
-        point to give, the estimates are ``undefined``. The reason says which case holds.
+        likelihood is unbounded, its highest local maximum is given as ``unreliable``; for
+        ``weibull-3`` and ``lognormal-3``, where that is the convention, as ``ok`` with a note. With
+        no point to give, the estimates are ``undefined``. The reason says which case holds.
 
     References
     ----------

@@ -220,6 +220,10 @@ class ClassicalSolution(Solution):
     def maximum(self) -> MaximumLikelihood:
         return self.estimator
 
+    def note(self, target: Target) -> str:
+        local = "the likelihood is unbounded at the edge; this is its highest interior maximum"
+        return "; ".join(filter(None, [super().note(target), local * bool(self.maximum.local[0])]))
+
     @property
     def curve_draws(self) -> Array | None:
         return None if np.isnan(self.centre).any() else self.centre[None]

@@ -86,6 +86,11 @@ class MaximumLikelihood:
         self.reason = likelihood.singular_information(regular)
         for i in np.flatnonzero(found.kind != Kind.INTERIOR).tolist():
             self.reason[i] = _why_not_interior(found, i)
+        conventional = any(base.formulas.local_mle for base in self.problem.family.bases.values())
+        self.local = (
+            conventional & regular & (found.kind == Kind.UNBOUNDED) & np.isfinite(self.loglik)
+        )
+        self.reason[self.local] = ""
         self.interior = self.reason == ""
         self.covariance[~regular | (found.kind == Kind.BOUNDARY)] = np.nan
 
