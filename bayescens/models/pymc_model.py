@@ -1,6 +1,5 @@
 """The posterior as a ``pm.Model``: PyMC priors, and the likelihood as a ``pm.Potential``."""
 
-from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from bayescens.common.types import Array, Tensor
 from bayescens.engine.logmath import pt
 from bayescens.engine.tracing import rebuild
 from bayescens.errors import InputError
+from bayescens.models import prior_draws
 from bayescens.models.likelihood import log_likelihood
 from bayescens.models.problem import Problem
 
@@ -30,14 +30,24 @@ def _variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float
         ]
         return rebuild(tape, inputs, known)[tape.outputs[0]] + 0.0 * value + np.float64(constant)
 
-    law = prior.to_pymc(pm) if prior.proper and not parents else None
+    def random(*others: Array, rng: np.random.Generator, size: Any) -> Array:
+        levels = rng.random(size or np.broadcast_shapes(*map(np.shape, others)))
+        theta = np.ones((problem.size, levels.size))
+        for k, value in zip(parents, others, strict=True):
+            theta[k] = np.broadcast_to(value, levels.shape).ravel()
+        drawn = prior_draws.conditional_draws(problem, j, theta, levels.ravel())
+        return drawn.reshape(levels.shape)
+
+    uncut = problem.ranges[j] == prior.support
+    law = prior.to_pymc(pm) if prior.proper and uncut and not parents else None
+    own = {"logp": logp} | ({} if j in problem.improper else {"random": random})
     transforms = pm.distributions.transforms
     ends = [end if np.isfinite(end) else None for end in at.bounds[0, 2 * j : 2 * j + 2]]
     simple = {"real": None, "log": transforms.log}
     return pm.CustomDist(
         storable(problem.family.params[j]),
         *parents.values(),
-        **({"dist": lambda size: law(size=size)} if law else {"logp": logp}),
+        **({"dist": lambda size: law(size=size)} if law else own),
         support_point=lambda *_: pt.constant(np.float64(start)),
         default_transform=simple[at.kinds[j]]
         if at.kinds[j] in simple
@@ -51,14 +61,10 @@ def build(problem: Problem, start: Array) -> Any:
     if problem.priors is None:
         raise InputError("the priors of these draws are unknown; give them to from_draws")
     pm, every = library("pymc"), range(problem.size)
-    parents = {
-        j: [k for k in every if k != j and ("input", k) in tape.nodes]
-        for j, (tape, _) in enumerate(problem.prior_terms)
-    }
     made: dict[int, Tensor] = {}
     with pm.Model(model=None) as model:
-        for j in TopologicalSorter(parents).static_order():
-            made[j] = _variable(problem, j, {k: made[k] for k in parents[j]}, start[j])
+        for j, own in prior_draws.parents(problem).items():
+            made[j] = _variable(problem, j, {k: made[k] for k in own}, start[j])
         total = log_likelihood(problem.samples.first(), problem.family, *(made[j] for j in every))
         pm.Potential("likelihood", total)
     return model
