@@ -21,6 +21,7 @@ from .fitting.comparing import (
 from .fitting.demonstration import demonstration_test as demonstration_test
 from .fitting.fit import fit as fit, from_draws as from_draws
 from .fitting.goodness import goodness_of_fit as goodness_of_fit
+from .fitting.observed import observed as observed
 from .fitting.posterior import Posterior as Posterior, load as load
 from .fitting.result import Fit as Fit
 from .inference.estimates import Estimate as Estimate, Interval as Interval

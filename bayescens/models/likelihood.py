@@ -10,13 +10,14 @@ Truncation divides by the chance of being seen. That is the row (entry, cutoff) 
 count. No combinatorial constant is included.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from bayescens.common.stack import library
 from bayescens.common.types import Array, Tensor
 from bayescens.data.columns import missing, where
 from bayescens.data.lifedata import FAILURE, LEFT, RIGHT, LifeData, row_kinds
@@ -142,21 +143,24 @@ def family_for(data: LifeData, model: Modelled) -> Family:
     return bind(model, data.columns, data.lines)
 
 
-def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
-    """The log-likelihood as a graph. A parameter is a scalar, or has a value for each row."""
-    checked(data, family)
+def _tensors(data: LifeData, family: Family, theta: Iterable[Tensor]) -> list[Tensor]:
+    """A parameter is a scalar, or has a value for each row."""
     values = [pt.as_tensor_variable(value).astype("float64") for value in theta]
     for name, value in zip(family.params, values, strict=True):
-        if value.ndim > 1 or value.type.shape not in ((), (None,), (1,), data.count.shape):
+        shape = value.type.shape
+        shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
+        if shape not in ((), (1,), data.count.shape):
             raise InputError(
                 f"{name} must be a scalar or have one value for each of the {len(data.count)} "
-                f"rows of the data, not the shape {value.type.shape}"
+                f"rows of the data, not the shape {shape}"
             )
-    values = [
-        pt.specify_shape(value, data.count.shape) if value.type.shape == (None,) else value
-        for value in values
-    ]
-    total = pt.constant(np.float64(0))
+    return [pt.specify_shape(v, data.count.shape) if None in v.type.shape else v for v in values]
+
+
+def _block_terms(
+    data: LifeData, family: Family, values: Sequence[Tensor]
+) -> Iterator[tuple[Block, Tensor]]:
+    checked(data, family)
     rows: list[Any] = [
         a[None] for a in (data.lower, data.upper, data.count, data.entry, data.cutoff)
     ]
@@ -164,14 +168,41 @@ def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
     for block in blocks(family, replace(Samples(*rows), columns=columns)):
         own = [v if v.type.shape in ((), (1,)) else v[block.column] for v in values]
         ends = [pt.constant(np.ascontiguousarray(end)) for end in block.ends.T]
-        total = total + pt.sum(block.count * term(family, block.kind, *ends, *own))
-    inside = pt.stack(
-        [
-            pt.all((v > low) & (v < high))
-            for v, (low, high) in zip(values, family.bounds, strict=True)
-        ]
-    )
-    return pt.switch(pt.all(inside), total, -np.inf)
+        yield block, term(family, block.kind, *ends, *own)
+
+
+def _if_in_range(family: Family, values: Sequence[Tensor], result: Tensor) -> Tensor:
+    pairs = zip(values, family.bounds, strict=True)
+    inside = pt.stack([pt.all((v > low) & (v < high)) for v, (low, high) in pairs])
+    return pt.switch(pt.all(inside), result, -np.inf)
+
+
+def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
+    """The log-likelihood as a graph."""
+    total = pt.constant(np.float64(0))
+    for block, terms in _block_terms(data, family, theta):
+        total = total + pt.sum(block.count * terms)
+    return _if_in_range(family, theta, total)
+
+
+def row_terms(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
+    """The same for one unit of each row."""
+    total = pt.zeros(data.count.shape, "float64")
+    for block, terms in _block_terms(data, family, theta):
+        total = pt.inc_subtensor(total[block.column], np.sign(block.count) * terms)
+    return _if_in_range(family, theta, total)
+
+
+def in_pymc_model(
+    caller: str, data: LifeData, model: Modelled, params: Mapping[str, Tensor]
+) -> tuple[Family, list[Tensor]]:
+    """The family, and its parameters in order, for a term of the user's own model."""
+    family = family_for(data, model)
+    family.check_names(params, caller, complete=True)
+    checked(data, family)
+    if library("pymc").Model.get_context(error_if_none=False) is None:
+        raise InputError(f"call {caller} inside a `with pm.Model():` block")
+    return family, _tensors(data, family, (params[name] for name in family.params))
 
 
 def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> Tensor:
@@ -208,10 +239,5 @@ def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> 
     >>> model.potentials
     [life]
     """
-    import pymc as pm
-
-    chosen = family_for(data, family)
-    chosen.check_names(params, "potential", complete=True)
-    if pm.Model.get_context(error_if_none=False) is None:
-        raise InputError("call potential inside a `with pm.Model():` block")
-    return pm.Potential(name, log_likelihood(data, chosen, *(params[k] for k in chosen.params)))
+    chosen, values = in_pymc_model("potential", data, family, params)
+    return library("pymc").Potential(name, log_likelihood(data, chosen, *values))

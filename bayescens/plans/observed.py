@@ -94,12 +94,16 @@ class AsObserved(Simulator):
     def between(
         self, family: Family, theta: Array, rows: Array, low: Array, high: Array, chance: Array
     ) -> Array:
-        """Lifetimes of shape (parameter sets, rows), given that they lie between two times."""
+        """Lifetimes of shape (parameter sets, rows), given that they lie between two times.
+
+        ``theta`` has the parameters last, and may have an axis for the rows before them.
+        """
         columns = {
             name: values[rows]
             for name, values in self.data.named_columns(family.design.needs).items()
         }
-        args = *family.features(columns, rows.shape), *theta.T[..., None]
+        by_row = theta if theta.ndim == 3 else theta[:, None]
+        args = *family.features(columns, rows.shape), *np.moveaxis(by_row, -1, 0)
         logp, logq = (
             np.logaddexp(
                 np.log1p(-chance) + family.evaluate(which, low, *args),
