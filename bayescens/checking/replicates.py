@@ -43,10 +43,18 @@ class Units:
             )
         return time, np.broadcast_to(seen.failed[rows], time.shape)
 
+    def failed(self, units: Array) -> Array:
+        return self._seen.failed[self._seen.rows(units)]
+
+    def _run(self, draws: Array, units: Array) -> tuple[Array, Array]:
+        chances = [self._uniform(stream, draws, units) for stream in (0, 1)]
+        return self._seen.lives(self._family, self._theta[draws], self._seen.rows(units), chances)
+
+    def lives(self, draws: Array, units: Array) -> Array:
+        """Replicates before they are censored."""
+        return self._run(draws, units)[0]
+
     def recorded(self, draws: Array, units: Array) -> Array:
         """Replicates to set beside `observed`."""
-        seen, rows = self._seen, self._seen.rows(units)
-        chances = [self._uniform(stream, draws, units) for stream in (0, 1)]
-        lives = seen.lives(self._family, self._theta[draws], rows, chances)
-        lower, upper = seen.recorded(rows, *lives)
+        lower, upper = self._seen.recorded(self._seen.rows(units), *self._run(draws, units))
         return np.where(np.isfinite(upper), upper, lower)

@@ -49,14 +49,15 @@ class Posterior(Fit, WeightedSolution):
     def idata(self) -> Any:
         """The draws in ArviZ's container, under the parameters' own names.
 
-        The groups ``log_likelihood`` and ``posterior_predictive`` have an entry for each draw and
-        unit, and are computed only when they are read. Like ``observed_data``, each calls its
-        variable "likelihood".
+        The groups ``log_likelihood``, ``posterior_predictive`` and ``predictions`` (the same
+        replicates before they are censored) have an entry for each draw and unit, and are computed
+        only when they are read. Like ``observed_data`` and the status in ``constant_data``, each
+        calls its variable "likelihood". Under proper priors there is a ``prior`` group.
         Quadrature nodes and importance samples are resampled to equal weights.
         """
-        from bayescens.io.idata import groups
+        from bayescens.io.idata import with_extras
 
-        return stack.container(groups(self))
+        return stack.container(with_extras(self))
 
     @cached_property
     def model(self) -> Any:

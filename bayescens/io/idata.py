@@ -12,9 +12,10 @@ from bayescens._version import __version__
 from bayescens.checking.replicates import Units
 from bayescens.common.types import Array
 from bayescens.inference.solution import WeightedSolution
+from bayescens.models.prior_draws import prior_draws
 
 _DIMS = ("chain", "draw")
-_LABELLED_UNITS = 10**6
+_LABELLED_UNITS, _PRIOR_DRAWS = 10**6, 4000
 _CELLS = 250_000  # worked out at once, so that reading takes little more memory than the result
 
 
@@ -67,8 +68,7 @@ def groups(post: WeightedSolution) -> dict[str, Any]:
         return xr.Dataset({k: (_DIMS, v.copy()) for k, v in variables.items()}, coords, attrs)
 
     def by_unit(compute: Callable[[Array, Array], Array], axes: dict[str, Array]) -> Any:
-        lazy = _Lazy((*map(len, axes.values()), data.n), compute)
-        variable = xr.Variable((*axes, "unit"), indexing.LazilyIndexedArray(lazy))
+        variable = _by_unit(compute, (*map(len, axes.values()), data.n))
         return xr.Dataset({"likelihood": variable}, axes | labels, attrs)
 
     theta = dict(zip(post.problem.family.params, np.moveaxis(post.theta, 2, 0), strict=True))
@@ -86,3 +86,25 @@ def groups(post: WeightedSolution) -> dict[str, Any]:
     if post.problem.priors:
         result["log_prior"] = by_draw(post.problem.log_priors(post.theta))
     return result
+
+
+def with_extras(post: WeightedSolution) -> dict[str, Any]:
+    """`groups`, and those parts that a saved fit does without."""
+    result, units = groups(post), Units(post, post.seed or 0)
+    coords, attrs = result["log_likelihood"].coords, result["posterior"].attrs
+    # ArviZ looks for a status under the variable's own name, and takes replicates as uncensored.
+    failed = _by_unit(lambda _, chosen: units.failed(chosen), (post.data.n,))
+    result["constant_data"] = result["constant_data"].assign(likelihood=failed)
+    lives = _by_unit(units.lives, result["log_likelihood"]["likelihood"].shape)
+    result["predictions"] = xr.Dataset({"likelihood": lives}, coords, attrs)
+    if post.problem.priors and not post.problem.improper:
+        theta = prior_draws(post.problem, _PRIOR_DRAWS, np.random.default_rng(post.seed or 0))
+        named = zip(post.problem.family.params, theta, strict=True)
+        axes = {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
+        result["prior"] = xr.Dataset({k: (_DIMS, v[None]) for k, v in named}, axes, attrs)
+    return result
+
+
+def _by_unit(compute: Callable[[Array, Array], Array], shape: tuple[int, ...]) -> Any:
+    lazy = indexing.LazilyIndexedArray(_Lazy(shape, compute))
+    return xr.Variable((*_DIMS, "unit")[-len(shape) :], lazy)
