@@ -8,6 +8,7 @@ from bayescens.common.types import Array
 from bayescens.engine.tape import Tape
 
 MODE = "mode"  # the column, and the condition, that names a failure mode
+PART = "(part)"  # the condition by which `select` gives one part of a mixture
 
 Columns = Mapping[str, Array]
 Ranges = Mapping[str, tuple[float, float]]
@@ -50,6 +51,7 @@ class Design:
     ranges: Ranges = field(default_factory=dict)  # of the quantities
     # The family of one mode, or at a constant stress, if conditions ask for that.
     select: Callable[[Mapping[str, Any]], Any] | None = None
+    parts: tuple[str, ...] = ()  # of a mixture
     within_base: bool = True  # whether a tested unit's distribution is one of the base family
 
     @property

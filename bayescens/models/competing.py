@@ -1,8 +1,10 @@
 """`Competing`: several failure modes, of which the first to strike ends a life."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from bayescens.families.family import Family, Formulas
 from bayescens.models.mapping import among
 from bayescens.models.model_family import ModelFamily
 from bayescens.models.specification import Schema, Structure
+
+T = TypeVar("T")
 
 _NODES, _WEIGHTS = tanh_sinh(np.arange(-3.6, 2.8, 0.2))
 
@@ -55,9 +59,11 @@ class Competing(Structure):
 
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         laws = dict(zip(self.modes, parts, strict=True))
-        ranges = _prefixed({mode: law.ranges for mode, law in laws.items()})
+        ranges = prefixed({mode: law.ranges for mode, law in laws.items()})
         for law in parts:
             require_fixed_support(law, "Competing")
+            if law.design.parts:
+                raise InputError("a mode cannot be a Mixture; give each mode a single law")
             if law.design.modes:
                 raise InputError(
                     "a mode cannot have modes of its own; list them all in one Competing"
@@ -67,7 +73,7 @@ class Competing(Structure):
         )
 
 
-def _prefixed(by_mode: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+def prefixed(by_mode: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     return {f"{mode}.{name}": v for mode, own in by_mode.items() for name, v in own.items()}
 
 
@@ -95,18 +101,51 @@ def _could_be(mode: str, modes: tuple[str, ...], columns: Columns) -> Array:
     return np.reshape([may[value] for value in values.ravel().tolist()], values.shape)
 
 
+class SideBySide:
+    """Named laws in one set of parameters, whose features follow one another after ``marks``."""
+
+    def __init__(self, laws: Mapping[str, Family], marks: tuple[Feature, ...] = ()) -> None:
+        self.laws, self.first = laws, next(iter(laws.values()))
+        self.features = marks + tuple(f for law in laws.values() for f in law.design.features)
+        self._starts = np.cumsum([len(marks), *(law.width for law in laws.values())])
+
+    def arguments(self, args: Sequence[T]) -> list[list[T]]:
+        """Each law's own, from all the features and parameters."""
+        return [[*args[a:b], *args[len(self.features) :]] for a, b in pairwise(self._starts)]
+
+    def each(self, which: str, x: Tensor, args: Sequence[Tensor]) -> list[Tensor]:
+        pairs = zip(self.laws.values(), self.arguments(args), strict=True)
+        return [law.symbolic(which, x, *own) for law, own in pairs]
+
+    def design(self, modes: tuple[str, ...] = ()) -> Design:
+        designs, quantities = {name: law.design for name, law in self.laws.items()}, {}
+        for k, (prefix, own) in enumerate(designs.items()):
+            for name, tape in own.quantities.items():
+                builder = Builder(len(self.features) + len(self.first.params))
+                inputs = self.arguments(builder.inputs)[k]
+                quantities[f"{prefix}.{name}"] = builder.finish(builder.splice(tape, inputs))
+        return Design(
+            self.features,
+            tuple(
+                p._replace(parameter=f"{name}.{p.parameter}", mode=name if modes else None)
+                for name, own in designs.items()
+                for p in own.predictors
+            ),
+            modes,
+            {name: levels for own in designs.values() for name, levels in own.levels.items()},
+            {name: steps for own in designs.values() for name, steps in own.steps.items()},
+            quantities,
+            prefixed({name: own.ranges for name, own in designs.items()}),
+            within_base=False,
+        )
+
+
 def _competing(laws: Mapping[str, Family]) -> ModelFamily:
     """From the law of each mode, in the parameters of them all."""
-    modes, first = tuple(laws), next(iter(laws.values()))
+    modes = tuple(laws)
     marks = tuple(Feature(mode_label(m), (MODE,), partial(_could_be, m, modes)) for m in modes)
-    features = marks + tuple(feature for law in laws.values() for feature in law.design.features)
-    starts = np.cumsum([len(marks), *(law.width for law in laws.values())])
-
-    def each(which: str, x: Tensor, args: tuple[Tensor, ...]) -> list[Tensor]:
-        return [
-            law.symbolic(which, x, *args[start : start + law.width], *args[len(features) :])
-            for start, law in zip(starts, laws.values(), strict=False)
-        ]
+    joined = SideBySide(laws, marks)
+    first, each = joined.first, joined.each
 
     def densities(x: Tensor, args: tuple[Tensor, ...]) -> list[Tensor]:
         alive = each("logsf", x, args)
@@ -150,34 +189,12 @@ def _competing(laws: Mapping[str, Family]) -> ModelFamily:
             return choose("failure mode", label(conditions[MODE]), chosen)
         return _competing(chosen)
 
-    quantities = {}
-    for start, (mode, law) in zip(starts, laws.items(), strict=False):
-        for name, tape in law.design.quantities.items():
-            builder = Builder(len(features) + len(first.params))
-            inputs = builder.inputs[start : start + law.width] + builder.inputs[len(features) :]
-            quantities[f"{mode}.{name}"] = builder.finish(builder.splice(tape, inputs))
-    designs = {mode: law.design for mode, law in laws.items()}
-    design = Design(
-        features,
-        tuple(
-            p._replace(parameter=f"{m}.{p.parameter}", mode=m)
-            for m in modes
-            for p in designs[m].predictors
-        ),
-        modes,
-        {name: levels for own in designs.values() for name, levels in own.levels.items()},
-        {name: steps for own in designs.values() for name, steps in own.steps.items()},
-        quantities,
-        _prefixed({mode: own.ranges for mode, own in designs.items()}),
-        select,
-        within_base=False,
-    )
     return ModelFamily(
         " or ".join(f"{mode} ({law.name})" for mode, law in laws.items()),
         first.params,
         first.bounds,
         "the first of: " + "; ".join(f"{mode}, {law.formula}" for mode, law in laws.items()),
         Formulas(logpdf, logcdf, logsf, leading=first.formulas.leading, logshare=logshare),
-        design=design,
-        parts=_prefixed({mode: law.bases for mode, law in laws.items()}),
+        design=replace(joined.design(modes), select=select),
+        parts=prefixed({mode: law.bases for mode, law in laws.items()}),
     )
