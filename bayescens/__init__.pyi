@@ -40,6 +40,7 @@ from .losses import (
 from .models.competing import Competing as Competing
 from .models.likelihood import potential as potential
 from .models.limited import Limited as Limited
+from .models.mixture import Mixture as Mixture
 from .models.proportional_hazards import ProportionalHazards as ProportionalHazards
 from .models.regression import Model as Model
 from .models.shared import Shared as Shared

@@ -13,13 +13,14 @@ from bayescens.inference.solution import ClassicalSolution, Solution, WeightedSo
 from bayescens.inference.statuses import posterior
 from bayescens.inference.weighted.estimator import Weighted
 from bayescens.models.likelihood import checked, family_for
-from bayescens.models.priors import Priors, resolve_priors
+from bayescens.models.priors import Priors, resolve_priors, with_scaled_defaults
 from bayescens.models.problem import Problem
 from bayescens.models.specification import Modelled
 
 
 def pose(data: LifeData, model: Modelled, priors: Priors) -> Problem:
-    family, resolved = solving.pose(family_for(data, model), priors)
+    family = family_for(data, model)
+    family, resolved = solving.pose(family, with_scaled_defaults(family, priors, data))
     return Problem(family, resolved, checked(data, family))
 
 

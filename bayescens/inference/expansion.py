@@ -2,11 +2,13 @@
 
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, Estimator
+from bayescens.inference.geometry.modes import find_modes
 from bayescens.inference.geometry.propriety import Geometry
 from bayescens.inference.statuses import expansions
 from bayescens.inference.statuses.reasons import EXACT, first
 from bayescens.inference.weighted.estimator import FromGrid
 from bayescens.losses import Loss
+from bayescens.models.labels import like_parts, ordered
 from bayescens.models.problem import Problem
 from bayescens.targets import ParametricTarget, Target
 
@@ -30,12 +32,20 @@ def check_expansion(
 class CheckedExpansion:
     """An expansion for one sample, doubted where the integral that it stands for does not exist."""
 
-    def __init__(self, expansion: Estimator, geometry: Geometry) -> None:
+    def __init__(self, expansion: Estimator, problem: Problem, geometry: Geometry) -> None:
         self._expansion, self._coarse = expansion, None
         self._reasons = geometry.reasons
         for region in geometry.regions:
             self._reasons = first(expansions.several_modes(region.multimodal), region.doubt)
             self._coarse = FromGrid(region.problem, region.fine_grid, region.doubt)
+        if problem.family.design.parts and not geometry.errors:
+            # Copies of a mode with like parts in another order are no further modes. The MLE is
+            # in order, so it is near the posterior's mode only if that is.
+            modes = find_modes(problem, problem.log_density, in_order=True)
+            turned = (ordered(problem.likelihood(), modes.main.u) != modes.main.u).any(axis=1)
+            several = (modes.matters.sum(axis=1) > 1) | modes.runaway.any(axis=1) | turned
+            if like_parts(problem) or several.any():
+                self._reasons, self._coarse = expansions.several_modes(several), None
 
     def estimate(self, target: Target, loss: Loss) -> Answer:
         answer = self._expansion.estimate(target, loss).doubt(self._reasons)

@@ -12,6 +12,7 @@ from bayescens.families import Family
 from bayescens.models import (  # noqa: F401 (they register)
     competing,
     limited,
+    mixture,
     proportional_hazards,
     regression,
     shared,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.specs import spelt_out
+from bayescens.data.lifedata import LifeData
 from bayescens.engine.derivatives import gradient
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.tapes import tape_of
@@ -18,9 +19,11 @@ from bayescens.engine.tails.functions import inside
 from bayescens.engine.tape import Builder, Tape
 from bayescens.errors import InputError
 from bayescens.families import Family
+from bayescens.families.family import POSITIVE, REAL
 from bayescens.models.binding import fixing
 from bayescens.models.coordinates import kind_of, map_tape
 from bayescens.models.hyperparameters import with_hyperparameters
+from bayescens.models.mixture import shares
 from bayescens.priors import Flat, Prior, Reciprocal
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
@@ -186,3 +189,30 @@ def _term(
     (total,) = builder.splice(density, [builder.apply("exp", log_life), *args])
     jacobian = builder.apply("add", log_life, builder.apply("log", builder.apply("abs", slope)))
     return builder.finish([builder.apply("add", total, jacobian)])
+
+
+def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Priors:
+    """With a proper prior, on the scale of the data's times, for each parameter of a mixture."""
+    parts = family.design.parts
+    if not parts or not isinstance(priors, Mapping | None):
+        return priors
+    logs = np.log(np.where(np.isfinite(data.upper), data.upper, data.lower))
+    centre = np.average(logs, weights=data.count)
+    width = 1 + np.sqrt(np.average((logs - centre) ** 2, weights=data.count))
+    defaults = {name: f"Beta(1, {len(parts) - k})" for k, name in enumerate(shares(parts), 1)}
+    for name, ends in family.ranges.items():
+        if (
+            name in family.design.slopes
+            or name.endswith(".intercept")
+            or name in family.default_priors
+        ):
+            continue
+        if power := family.time_powers.get(name):
+            defaults[name] = f"LogNormal({power * centre:.3g}, {width:.2g})"
+        elif ends == REAL and name.rpartition(".")[2] == "mu":
+            defaults[name] = f"Normal({centre:.3g}, {width:.2g})"
+        elif ends == POSITIVE and name in family.time_powers:
+            defaults[name] = "LogNormal(0, 1)"
+    return {name: prior for name, prior in defaults.items() if name in family.params} | dict(
+        priors or {}
+    )

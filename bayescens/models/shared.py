@@ -1,4 +1,4 @@
-"""`Shared`: a parameter that several modes have in common."""
+"""`Shared`: a parameter that several modes or parts have in common."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,12 +11,12 @@ from bayescens.models.specification import Schema, Structure
 
 
 class Shared(Structure):
-    """A model whose modes have some parameters in common, under their plain names.
+    """A model whose modes or parts have some parameters in common, under their plain names.
 
     Parameters
     ----------
     model : str or model
-        One with modes.
+        A `Competing` or a `Mixture`.
     *names : str
         Such as ``"shape"``, which then stands for ``surge.shape`` and ``wear.shape``. A mode that
         has no such parameter is left as it is.
@@ -39,13 +39,17 @@ class Shared(Structure):
 
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         (inner,) = parts
-        plain = {f"{mode}.{name}": name for mode in inner.design.modes for name in self.names}
+        plain = {
+            f"{mode}.{name}": name
+            for mode in (*inner.design.modes, *inner.design.parts)
+            for name in self.names
+        }
         for name in self.names:
             ranges = [ends for own, ends in inner.ranges.items() if plain.get(own) == name]
             if len(ranges) < 2 or name in inner.params:
                 raise InputError(
-                    f"Shared needs two or more modes with a parameter {name} of their own, but "
-                    f"the model has {', '.join(inner.params)}"
+                    f"Shared needs two or more modes or parts with a parameter {name} of their "
+                    f"own, but the model has {', '.join(inner.params)}"
                 )
             if len(set(ranges)) > 1:
                 raise InputError(f"{name} has another range in each mode, so it cannot be shared")

@@ -34,7 +34,7 @@ class Maxima:
 
 def find_maxima(problem: Problem) -> Maxima:
     at = problem.coordinates
-    modes = find_modes(problem, problem.log_density)
+    modes = find_modes(problem, problem.log_density, in_order=True)
     local, highest = _highest_interior(modes, problem), modes.pick(modes.ends.value.argmax(axis=1))
     has_local = modes.interior.any(axis=1)
     rounding = _TIE * (1 + 1e-4 * np.abs(local.value))

@@ -8,6 +8,7 @@ import numpy as np
 from bayescens.common.types import Array
 from bayescens.inference.geometry.newton import Maximum, maximise, resolvable
 from bayescens.inference.geometry.starts import scattered_starts, usual_start
+from bayescens.models.labels import ordered
 from bayescens.models.problem import LogDensity, Problem
 
 EDGE = 28.0  # the posterior ends where its log density is this far below the peak
@@ -65,7 +66,18 @@ class Modes:
         return high & distant & ~self.interior & ~saddle & self.interior.any(axis=1, keepdims=True)
 
 
-def find_modes(problem: Problem, density: LogDensity) -> Modes:
+def find_modes(problem: Problem, density: LogDensity, *, in_order: bool = False) -> Modes:
+    """``in_order`` counts as one the modes that differ only in the order of a mixture's parts."""
+    modes = _search(problem, density)
+    if in_order and (u := ordered(problem, modes.ends.u)) is not modes.ends.u:
+        moved = (u != modes.ends.u).any(axis=-1) & modes.interior
+        ends = modes.ends
+        ends[moved] = maximise(density.curvature, u[moved], np.nonzero(moved)[0])
+        return Modes(ends, problem)
+    return modes
+
+
+def _search(problem: Problem, density: LogDensity) -> Modes:
     """Maximise from the usual start, then from wherever another mode could be."""
     every = np.arange(len(problem))
     first = maximise(density.curvature, usual_start(problem, density), every)

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from bayescens.common.numeric import log_total, normalised
 from bayescens.common.types import Array
+from bayescens.models.labels import ordered
+from bayescens.models.problem import Problem
+
+P = TypeVar("P", bound="Points")
 
 BATCHES = 32
 RIDGE_STEP = 0.5
@@ -93,6 +97,12 @@ class Grid(Points):
 
     def resampled(self, count: int, rng: np.random.Generator) -> Array:
         return rng.permutation(self.systematic(count))
+
+
+def in_order(problem: Problem, points: P) -> P:
+    """The same points with a mixture's like parts in order."""
+    u = ordered(problem, points.u)
+    return points if u is points.u else replace(points, u=u)
 
 
 def group_sums(values: Array, group: Array, groups: int) -> Array:

@@ -36,6 +36,8 @@ _SLIGHT = 1e-4
 
 
 def _check(family: Family, priors: tuple[Prior, ...]) -> None:
+    if family.design.parts:
+        raise InputError("e-bayes cannot order a mixture's parts; use NUTS with the same priors")
     count = len(hyperparameters(family))
     if count not in _STEPS or any(
         p.parents or not p.proper or isinstance(p, FromPyMC) for p in priors[-count:]

@@ -86,7 +86,10 @@ class MaximumLikelihood:
         self.reason = likelihood.singular_information(regular)
         for i in np.flatnonzero(found.kind != Kind.INTERIOR).tolist():
             self.reason[i] = _why_not_interior(found, i)
-        conventional = any(base.formulas.local_mle for base in self.problem.family.bases.values())
+        family = self.problem.family
+        conventional = bool(family.design.parts) or any(
+            b.formulas.local_mle for b in family.bases.values()
+        )
         self.local = (
             conventional & regular & (found.kind == Kind.UNBOUNDED) & np.isfinite(self.loglik)
         )

@@ -31,7 +31,7 @@ _NUDGE = 0.01  # E[X] is the slope of log E[exp(s X)] over this many inverse sta
 class TierneyKadane:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        modes = find_modes(problem, problem.natural_log_density)
+        modes = find_modes(problem, problem.natural_log_density, in_order=True)
         self._peak, self._rival = modes.main, modes.matters.sum(axis=1) > 1
         self._base = self._laplace(self._peak)
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, one_sided
 from bayescens.inference.geometry.grid import FAR
-from bayescens.inference.geometry.points import Grid, Points
+from bayescens.inference.geometry.points import Grid, Points, in_order
 from bayescens.inference.statuses import figures
 from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.counts import Counts
@@ -30,7 +30,7 @@ class Weighted:
     tail_points: Points  # those that reach furthest into the tails
 
     def __init__(self, problem: Problem, points: Points, doubt: Array) -> None:
-        self.problem, self.points, self.doubt = problem, points, doubt
+        self.problem, self.points, self.doubt = problem, in_order(problem, points), doubt
         self.posterior_of = lru_cache(2)(self._posterior_of)  # questions come target by target
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,7 +78,7 @@ class FromGrid(Weighted):
 
     def __init__(self, problem: Problem, points: Grid, doubt: Array) -> None:
         super().__init__(problem, points, doubt)
-        self.tail_points = points
+        self.tail_points = self.points
 
     def marginal(self, values: Values) -> Marginal:
         return grid_marginal(values, self.points, self.widest_smoothing)
@@ -90,22 +90,23 @@ class FromGrid(Weighted):
 
 
 class FromDraws(Weighted):
-    """Draws under unknown priors have no grid to check them, and are judged by their own tail."""
+    """Draws that have no grid to check them are judged by their own tail."""
 
     precision = figures.OF_DRAWS
 
     def __init__(self, problem: Problem, points: Points, doubt: Array, grid: Grid | None) -> None:
         super().__init__(problem, points, doubt)
-        self._grid, self.tail_points = grid, grid or points
+        self.grid = grid and in_order(problem, grid)
+        self.tail_points = self.grid or self.points
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FromDraws, (self.problem, self.points, self.doubt, self._grid)
+        return FromDraws, (self.problem, self.points, self.doubt, self.grid)
 
     def marginal(self, values: Values) -> Marginal:
         return DrawsMarginal(values, self.points)
 
     def check_mean(self, answer: Answer, in_tails: Values, moments: Moments) -> None:
-        if (grid := self._grid) is None:
+        if (grid := self.grid) is None:
             answer.doubt(figures.heavy_tail(in_tails.tail_index(moments)))
             return
         reach = np.log(self.points.size)  # N draws seldom go deeper than log N
