@@ -5,6 +5,8 @@ lists as too costly for every replicate.
 """
 
 from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +17,14 @@ from bayescens.inference.expansion import CheckedExpansion
 from bayescens.inference.geometry.compression import compressed
 from bayescens.inference.geometry.propriety import Geometry, name_improper_prior
 from bayescens.inference.mcmc.runs import Settings
+from bayescens.inference.mcmc.unaided import beyond_the_ridge
 from bayescens.inference.methods.method import Batch, Method, Part
 from bayescens.inference.statuses.reasons import no_reasons
 from bayescens.models.priors import Priors, resolve_priors
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
+
+_UNAIDED = "No grid covers this posterior, so its results are judged by the draws alone."
 
 
 def pose(
@@ -37,9 +42,23 @@ def solve(
 ) -> tuple[Combined, list[Part]]:
     """The answers for every sample, and the parts that they are gathered from."""
     method.check(batch.problem.family, batch.problem.priors or ())
-    parts = list(method.solve(batch, settings))
+    rest, alone = copy(batch), _unaided(batch, method, settings)
+    if alone:
+        done = [part.places[0] for part in alone]
+        regions = [r for r in batch.geometry.regions if not np.isin(r.index, done).all()]
+        rest.geometry = replace(batch.geometry, regions=regions)
+    parts = [*method.solve(rest if alone else batch, settings), *alone]
     unsolved = batch.geometry.reasons if method.kind == "exact" else no_reasons(len(batch.problem))
     return Combined(unsolved, [part[:2] for part in parts]), parts
+
+
+def _unaided(batch: Batch, method: Method, settings: Settings | None) -> list[Part]:
+    parts = []
+    for i in beyond_the_ridge(batch.problem, batch.geometry) if method.unaided else ():
+        assert method.unaided
+        if found := method.unaided(batch.problem[i : i + 1], settings, int(batch.seeds[i])):
+            parts.append(Part(np.array([i]), found[0], [found[1]]))
+    return parts
 
 
 def solve_alone(
@@ -51,11 +70,13 @@ def solve_alone(
     batch = Batch(problem, np.random.SeedSequence(seed).generate_state(1))
     if method.kind not in ("exact", "expansion"):
         return solve(batch, method, settings)[1][0], []
+    if alone := _unaided(batch, method, settings):
+        return alone[0], [_UNAIDED]
     # Papers use Lindley's approximation on improper posteriors, so its results are only marked.
     require_posterior(problem, batch.geometry, proper=method.name != "lindley")
-    _, (part,) = solve(batch, method, settings)
+    (part,) = method.solve(batch, settings)
     if method.kind == "expansion":
-        part = part._replace(estimator=CheckedExpansion(part.estimator, batch.geometry))
+        part = part._replace(estimator=CheckedExpansion(part.estimator, problem, batch.geometry))
     return part, batch.geometry.notes[0]
 
 

@@ -57,6 +57,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
         "method": post.method,
         "seed": post.seed,
         "step": None,
+        "unaided": isinstance(post.estimator, FromDraws) and post.estimator.grid is None,
         "coordinates": post.problem.coordinates.kinds,
         "diagnostics": asdict(post.diagnostics),
         "versions": post.versions or versions(),
@@ -160,7 +161,9 @@ def _restore(tree: Any) -> WeightedSolution:
     estimator = (
         Refining(problem, points, doubt)
         if isinstance(points, Grid)
-        else FromDraws(problem, points, doubt, _new_grid(problem))
+        else FromDraws(
+            problem, points, doubt, None if record.get("unaided") else _new_grid(problem)
+        )
     )
     recorded = tree["sample_stats"].data_vars if "sample_stats" in tree.children else {}
     stats = {name: values.values for name, values in recorded.items()}
@@ -180,5 +183,5 @@ def _missed_mass(problem: Problem, points: Points) -> tuple[str, ...]:
     if problem.unimodal_likelihood or problem.size > MOST_GRID_PARAMETERS:
         return ()
     grid = _new_grid(problem)
-    reason = posterior.stale_saved_fit(bool(grid and against_grid(points, grid)[0]))
+    reason = posterior.stale_saved_fit(bool(grid and against_grid(problem, points, grid)[0]))
     return (reason,) if reason else ()

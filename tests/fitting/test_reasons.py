@@ -173,7 +173,7 @@ def rough_check(waves):
     post = rough_posterior(waves)
     grid, rng = post.estimator.points, np.random.default_rng(1)
     points = Draws.of(grid.u[:, rng.choice(grid.u.shape[1], 4000, p=grid.weight[0])])
-    (reason,) = runs.against_grid(points, grid)
+    (reason,) = runs.against_grid(post.problem, points, grid)
     return SimpleNamespace(status="unreliable" if reason else "ok", reason=reason)
 
 

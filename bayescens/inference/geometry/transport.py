@@ -89,3 +89,15 @@ def transport_maps(problem: Problem, ridge: Ridge) -> list[TransportMap]:
         control = np.vstack([before, control, control[-1] + steps * (control[-1] - control[-2])])
         result.append(TransportMap(order, knots[0] - (_PADDING - 1) * length, length, control))
     return result
+
+
+def linear_map(centre: Array, covariance: Array) -> TransportMap:
+    """The map that makes a normal distribution a standard one."""
+    scale = np.sqrt(covariance.diagonal())
+    root = scale[:, None] * np.linalg.cholesky(covariance / np.outer(scale, scale))
+    rows, cols = np.tril_indices(len(centre) - 1)
+    entries = root[1:, 1:][rows, cols]
+    constant = np.r_[centre, np.where(rows == cols, np.log(np.abs(entries)), entries)]
+    knots = np.arange(SEGMENTS + 3.0)[:, None] - SEGMENTS // 2
+    control = constant + knots * np.r_[root[:, 0], 0 * entries]
+    return TransportMap(tuple(range(len(centre))), knots[1, 0], 1.0, control)

@@ -7,9 +7,9 @@ import numpy as np
 from bayescens.common.stack import storable
 from bayescens.errors import InputError
 from bayescens.inference.geometry.maxima import find_maxima
-from bayescens.inference.mcmc.diagnostics import check_chains
-from bayescens.inference.mcmc.runs import Run
+from bayescens.inference.mcmc.runs import Run, checked
 from bayescens.inference.statuses import draws
+from bayescens.models.labels import ordered
 from bayescens.models.problem import Problem
 
 _FEWEST = 64
@@ -60,5 +60,5 @@ def read_draws(idata: Any, problem: Problem) -> Run:
         for name, values in recorded.items()
         if values.dims == ("chain", "draw") and values.dtype.kind in "biuf"
     }
-    u = problem.coordinates.free(theta[None]).reshape(-1, problem.size)
-    return Run(u, check_chains(problem.family.params, theta, stats), stats=stats)
+    u = ordered(problem, problem.coordinates.free(theta[None]))
+    return checked(problem, u.reshape(-1, problem.size), stats, len(theta))

@@ -9,12 +9,14 @@ import numpy as np
 from bayescens.common.numeric import normalised
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer
-from bayescens.inference.geometry.points import Draws, Grid, Points, group_sums
+from bayescens.inference.geometry.points import Draws, Grid, Points, group_sums, in_order
 from bayescens.inference.geometry.regions import MOST_GRID_PARAMETERS, Region, discrepancy
 from bayescens.inference.mcmc.diagnostics import Diagnostics, check_chains
 from bayescens.inference.statuses import draws, posterior
 from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.estimator import FromDraws
+from bayescens.models.labels import ordered
+from bayescens.models.problem import Problem
 
 _WEIGHTLESS = 1e-10  # most of a fine grid, which cannot move a distribution function
 _SLIGHT = 1e-3  # a basin this light is judged only by the checks on the whole chains
@@ -50,18 +52,27 @@ def sample_region(sampler: Sampler, region: Region, settings: Settings, seeds: A
         return list(sampler(region, settings, seeds.tolist()))
     rng = np.random.default_rng(seeds[0])
     runs = list(sampler(region, settings, rng.integers(2**32, size=len(region.basins)).tolist()))
-    return runs if len(runs) == 1 else [_mixed(region, runs, rng)]
-
-
-def _mixed(region: Region, runs: list[Run], rng: np.random.Generator) -> Run:
-    """Take each draw from a basin chosen by its mass, which leaves chains of the whole."""
-    nodes, one = region.fine_grid, runs[0]
+    if len(runs) == 1:
+        return runs
+    nodes = region.fine_grid
     assert nodes.basin is not None
     (mass,) = group_sums(nodes.weight, nodes.basin, len(runs))
-    picks = rng.choice(len(runs), len(one.u), p=mass), np.arange(len(one.u))
+    return [mixed(region.problem, runs, rng.choice(len(runs), len(runs[0].u), p=mass), mass)]
+
+
+def checked(problem: Problem, u: Array, stats: dict[str, Array], chains: int = 0) -> Run:
+    """The run of the only sample that has these draws."""
+    by_chain = u.reshape(1, chains or len(stats["diverging"]), -1, u.shape[1])
+    (theta,) = problem.coordinates.theta(by_chain)
+    return Run(u, check_chains(problem.family.params, theta, stats), stats=stats)
+
+
+def mixed(problem: Problem, runs: list[Run], picks: Array, mass: Array) -> Run:
+    """Take each draw from a basin picked by its mass, which leaves chains of the whole."""
+    one = runs[0]
 
     def mix(parts: list[Any]) -> Array:
-        return np.stack(parts)[picks]
+        return np.stack(parts)[picks, np.arange(len(picks))]
 
     u = mix([run.u for run in runs])
     weighty = [run for run, share in zip(runs, mass, strict=True) if share > _SLIGHT]
@@ -74,10 +85,7 @@ def _mixed(region: Region, runs: list[Run], rng: np.random.Generator) -> Run:
         name: mix([run.stats[name].ravel() for run in runs]).reshape(values.shape)
         for name, values in one.stats.items()
     }
-    theta = region.problem.coordinates.theta(
-        u.reshape(1, one.diagnostics.chains or 1, -1, u.shape[1])
-    )
-    checks = check_chains(region.problem.family.params, theta[0], stats)
+    checks = checked(problem, u, stats, one.diagnostics.chains or 1).diagnostics
     return Run(u, replace(checks, problems=checks.problems or problems), stats=stats)
 
 
@@ -94,15 +102,17 @@ def summarise_runs(
     doubt, problem = first(region.doubt, failed), region.problem
     unusual = foreign or region.multimodal or not problem.unimodal_likelihood
     if unusual and problem.size <= MOST_GRID_PARAMETERS:
-        doubt = first(doubt, against_grid(points, nodes, foreign))
+        doubt = first(doubt, against_grid(problem, points, nodes, foreign))
     if region.particles is not None:
-        doubt = first(doubt, posterior.particles_beyond_draws(region.particles, runs[0].u))
+        found, drawn = (ordered(problem, u[None])[0] for u in (region.particles, runs[0].u))
+        doubt = first(doubt, posterior.particles_beyond_draws(found, drawn))
     return FromDraws(problem, points, doubt, nodes)
 
 
-def against_grid(points: Points, grid: Grid, foreign: bool = False) -> Array:
+def against_grid(problem: Problem, points: Points, grid: Grid, foreign: bool = False) -> Array:
     """Compare smoothed distribution functions, since chains can agree and yet miss a part."""
     nodes, found = grid[:, (grid.weight > _WEIGHTLESS).any(axis=0)], []
+    points, nodes = in_order(problem, points), in_order(problem, nodes)
     for j in range(points.u.shape[2]):
         centre = (nodes.weight * nodes.u[..., j]).sum(axis=1, keepdims=True)
         width = np.sqrt((nodes.weight * (nodes.u[..., j] - centre) ** 2).sum(axis=1, keepdims=True))

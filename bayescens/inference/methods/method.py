@@ -69,6 +69,8 @@ class Method:
     intervals: Callable[[Target], tuple[str, ...]] = _credible  # the kinds that a study scores
     # Refuses a model that the method cannot take, before any data are seen.
     check: Callable[[Family, tuple[Prior, ...]], object] = lambda family, priors: None
+    # Solves one sample that the geometry cannot serve, from its problem, settings and seed.
+    unaided: Callable[[Problem, Any, int], tuple[Estimator, Run] | None] | None = None
 
     def settings(self, *, many: bool = False, **given: Any) -> Settings | None:
         """The defaults, with whatever the user set in their place."""

@@ -7,16 +7,18 @@ Monte Carlo".
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from bayescens.common.quiet import watched
 from bayescens.inference.geometry.regions import Region
-from bayescens.inference.geometry.transport import transport_maps
+from bayescens.inference.geometry.transport import TransportMap, transport_maps
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.density import Density
-from bayescens.inference.mcmc.diagnostics import check_chains
-from bayescens.inference.mcmc.runs import Run, Settings
+from bayescens.inference.mcmc.runs import Run, Settings, checked
+from bayescens.inference.mcmc.unaided import sample_unaided
 from bayescens.inference.methods.method import Method, by_sampling
+from bayescens.models.problem import Problem
 
 # After a divergence, start again with smaller steps. Adaptation does not shrink them enough for a
 # cliff that is seldom met, such as that of data with no failures, so the last size is fixed.
@@ -31,35 +33,35 @@ _DIMENSION = 12
 _LONG = 5e6  # rows times draws that take about a second
 
 
-def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
-    problem = region.basins
+def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings, seed: int) -> Run:
+    """Those of one sample."""
     work = problem.samples.count.shape[1] * settings.draws * settings.chains
     shown = watched() and work > _LONG if settings.progress is None else settings.progress
-    for i, (transport, seed) in enumerate(
-        zip(transport_maps(problem, region.ridge), seeds, strict=True)
-    ):
-        density = Density(problem.log_density, i, transport, _DIMENSION)
-        first = {"target_accept": settings.target_accept}
-        for steps in (
-            first,
-            *(r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept),
-        ):
-            z, stats = nutpie.sample(
-                density,
-                draws=settings.draws,
-                tune=settings.tune,
-                chains=settings.chains,
-                cores=settings.cores,
-                seed=seed,
-                shown=shown,
-                **steps,
-            )
-            if not stats["diverging"].any():
-                break
-        u, _ = transport(z.reshape(-1, problem.size))
-        theta = problem.coordinates[i : i + 1].theta(u[None]).reshape(z.shape)
-        yield Run(u, check_chains(problem.family.params, theta, stats), stats=stats)
+    density = Density(problem.log_density, i, transport, _DIMENSION)
+    stricter = (r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)
+    for steps in ({"target_accept": settings.target_accept}, *stricter):
+        z, stats = nutpie.sample(
+            density,
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=settings.cores,
+            seed=seed,
+            shown=shown,
+            **steps,
+        )
+        if not stats["diverging"].any():
+            break
+    return checked(problem[i : i + 1], transport(z.reshape(-1, problem.size))[0], stats)
+
+
+def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
+    maps = transport_maps(region.basins, region.ridge)
+    for i, (transport, seed) in enumerate(zip(maps, seeds, strict=True)):
+        yield chains(region.basins, i, transport, settings, seed)
 
 
 _DEFAULTS = Settings(3000, 300, 4), Settings(500, 100, 4, cores=1)
-METHOD = Method("nuts", "exact", by_sampling(sample), _DEFAULTS)
+METHOD = Method(
+    "nuts", "exact", by_sampling(sample), _DEFAULTS, unaided=partial(sample_unaided, chains)
+)

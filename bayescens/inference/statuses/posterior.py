@@ -22,8 +22,8 @@ _MISSED = "an independent search finds posterior mass that this fit has missed; 
 def unweighed_modes(weighed: bool) -> str:
     return where(
         not weighed,
-        f"{SEVERAL_MODES}, and they cannot be weighed; use priors that tell the parts of a "
-        "mixture apart, and check their units",
+        f"{SEVERAL_MODES}, and they cannot be weighed; use NUTS, with priors that tell the parts "
+        "of a mixture apart, and check their units",
     )
 
 
