@@ -23,6 +23,7 @@ class Example:
     laws: dict
     functions: Callable  # from the parameters and the data to each row's density and survival
     target: object
+    order: Callable = dict  # puts drawn parameters under the names that a fit gives them
 
     @property
     def priors(self):
@@ -44,6 +45,7 @@ class Example:
         rng, ranks = np.random.default_rng(1), []
         for _ in range(replicates):
             truth = {name: law.rvs(random_state=rng) for name, (_, law) in self.laws.items()}
+            truth = self.order(truth)
             data = self.plan.simulate(self.model, truth, rng)
             post = bc.fit(data, self.model, self.priors, seed=rng, draws=400, tune=150, chains=2)
             ranks.append([post.probability(f"`{name}` < {v}").value for name, v in truth.items()])
@@ -82,6 +84,12 @@ def proportional(p, data):
     ratio = np.exp(p["hazard.kv"] * np.asarray(data.covariates["kv"], float))
     density, survival = law.pdf(data.lower), law.sf(data.lower)
     return ratio * density * survival ** (ratio - 1), survival**ratio
+
+
+def mixture(p, data):
+    weight, weak = p["weak.weight"], weibull(data.lower, 1, 1 / p["weak.rate"])
+    pairs = zip(weak, power_law(p, data, "main."), strict=True)
+    return [weight * first + (1 - weight) * second for first, second in pairs]
 
 
 def limited(p, data):
@@ -126,6 +134,15 @@ EXAMPLES = {
         proportional,
         AT_USE,
     ),
+    "mixture": Example(
+        bc.Mixture(weak="exponential", main=POWER),
+        LEVELS,
+        {"weak.weight": ("Beta(6, 14)", stats.beta(6, 14))}
+        | {"weak.rate": ("Gamma(6, 0.2)", stats.gamma(6, scale=5))}
+        | {f"main.{name}": law for name, law in LAWS.items()},
+        mixture,
+        AT_USE,
+    ),
     "limited": Example(
         bc.Limited(POWER), LEVELS, LAWS | {"p": ("Beta(6, 4)", stats.beta(6, 4))}, limited, AT_USE
     ),
@@ -134,6 +151,31 @@ EXAMPLES = {
     ),
 }
 
+
+def by_median(p):
+    a, b = (p[f"{k}.scale"] * np.log(2) ** (1 / p[f"{k}.shape"]) for k in "ab")
+    other = {
+        f"{k}.{name}": p[f"{j}.{name}"] for k, j in ("ab", "ba") for name in ("shape", "scale")
+    }
+    other["a.weight"] = 1 - p["a.weight"]
+    return {name: np.where(a < b, p[name], other[name])[()] for name in p}
+
+
+def two_weibulls(p, data):
+    a, b = (weibull(data.lower, p[f"{k}.shape"], p[f"{k}.scale"]) for k in "ab")
+    return [p["a.weight"] * x + (1 - p["a.weight"]) * y for x, y in zip(a, b, strict=True)]
+
+
+LIKE_PARTS = Example(
+    bc.Mixture(a="weibull", b="weibull"),
+    bc.TypeII(16, 14),
+    {"a.weight": ("Beta(3, 3)", stats.beta(3, 3))}
+    | {f"{k}.shape": SHAPE for k in "ab"}
+    | {f"{k}.scale": ("LogNormal(0, 1.5)", stats.lognorm(1.5)) for k in "ab"},
+    two_weibulls,
+    bc.Reliability(1),
+    by_median,
+)
 
 # Eight early failures and then none. Either few units are defective, or many that fail slowly.
 QUIET_SPELL = (

@@ -103,7 +103,11 @@ def possible(f):
     return all(
         [
             f.structure != "limited" or f.censoring in ends_in_time,
-            f.structure not in ("limited", "competing", "shared") or f.family != "power-function",
+            f.structure not in ("limited", "competing", "shared", "mixture")
+            or f.family != "power-function",
+            # The references know neither data-scaled priors nor the order of like parts.
+            f.structure != "mixture"
+            or (f.priors != "default" and f.family != "exponential" and f.method != "e-bayes"),
             f.method not in ("quadrature", "e-bayes") or size <= 3,
             f.method != ("lindley" if f.priors == "hierarchical" else "e-bayes"),
             f.method != "mps" or (one_law and f.censoring not in (*UNPLANNED, "records")),
@@ -210,7 +214,7 @@ class Problem:
         """For each parameter that has a prior: its text, and the same law in SciPy."""
         kind, laws = self.features.priors, {}
         for name, value in {} if kind == "default" else self.structure.truth.items():
-            if name == "p":
+            if name in ("p", "a.weight"):
                 laws[name] = "Beta(3, 2)", stats.beta(3, 2)
             elif name in self.structure.real:
                 laws[name] = f"Normal({value + 0.2}, 1.5)", stats.norm(value + 0.2, 1.5)

@@ -194,6 +194,16 @@ def _limited(law, unit):
     return Structure("Limited(family)", plain.truth | {"p": 0.7}, scipy, plain.real)
 
 
+def _mixture(law, unit):
+    def scipy(theta, row):
+        a = law.scipy(**{name: theta[f"a.{name}"] for name in law.truth})
+        return _mixed(theta["a.weight"], a, _frozen(stats.expon, scale=1 / theta["b.rate"]))
+
+    rivals = _competing(law, unit)
+    truth = {"a.weight": 0.7} | rivals.truth | {"b.rate": 40 * rivals.truth["b.rate"]}
+    return Structure('Mixture(a=family, b="exponential")', truth, scipy, rivals.real)
+
+
 def _first_of(a, b, row):
     def pdf(x):
         by = {"a": a.pdf(x) * b.sf(x), "b": b.pdf(x) * a.sf(x)}
@@ -275,7 +285,7 @@ STRUCTURES = {
     make.__name__.strip("_"): make
     for make in (
         *(_plain, _fixed, _regression, _factor, _formula, _hazards),
-        *(_limited, _competing, _shared, _step_stress),
+        *(_limited, _competing, _shared, _mixture, _step_stress),
     )
 }
 
@@ -315,7 +325,7 @@ def bound(structure, name):
     """From the real line to a parameter, and the log of that map's slope."""
     if name in structure.real:
         return lambda u: (u, 0 * u)
-    if name == "p":
+    if name in ("p", "a.weight"):
         return lambda u: (special.expit(u), special.log_expit(u) + special.log_expit(-u))
     return lambda u: (np.exp(u), u)
 
