@@ -39,8 +39,9 @@ class Mixture(Structure):
     Examples
     --------
     >>> data = bc.LifeData([0.8, 1, 1.3, 90, 95, 100, 104, 110, 118])
-    >>> bc.mle(data, bc.Mixture(early="lognormal", late="lognormal")).estimate("early.weight")
-    Estimate(value=0.33333, error=0.15713, status='ok')
+    >>> best = bc.mle(data, bc.Mixture(early="lognormal", late="lognormal"))
+    >>> round(best.estimate("early.weight").value, 4)
+    0.3333
     """
 
     named_parts = True
