@@ -108,6 +108,8 @@ def possible(f):
             # The references know neither data-scaled priors nor the order of like parts.
             f.structure != "mixture"
             or (f.priors != "default" and f.family != "exponential" and f.method != "e-bayes"),
+            # Its quantiles are found by a search, so integrals over them take minutes.
+            f.structure != "mixture" or f.target not in ("entropy", "mean"),
             f.method not in ("quadrature", "e-bayes") or size <= 3,
             f.method != ("lindley" if f.priors == "hierarchical" else "e-bayes"),
             f.method != "mps" or (one_law and f.censoring not in (*UNPLANNED, "records")),

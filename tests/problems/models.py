@@ -200,7 +200,7 @@ def _mixture(law, unit):
         return _mixed(theta["a.weight"], a, _frozen(stats.expon, scale=1 / theta["b.rate"]))
 
     rivals = _competing(law, unit)
-    truth = {"a.weight": 0.7} | rivals.truth | {"b.rate": 40 * rivals.truth["b.rate"]}
+    truth = rivals.truth | {"b.rate": 40 * rivals.truth["b.rate"], "a.weight": 0.7}
     return Structure('Mixture(a=family, b="exponential")', truth, scipy, rivals.real)
 
 
@@ -248,10 +248,15 @@ def _hazards(law, unit):
             plain.law({k: theta[k] for k in law.truth}, row),
             np.exp(theta[slope] * row["kv"]),
         )
+
+        def logsf(x):
+            with np.errstate(divide="ignore"):
+                return np.where(base.cdf(x) < 0.5, np.log1p(-base.cdf(x)), np.log(base.sf(x)))
+
         return _functions(
             lambda x: np.nan_to_num(ratio * base.pdf(x) * base.sf(x) ** (ratio - 1)),
-            lambda x: -np.expm1(ratio * special.log1p(-base.cdf(x))),
-            lambda x: base.sf(x) ** ratio,
+            lambda x: -np.expm1(ratio * logsf(x)),
+            lambda x: np.exp(ratio * logsf(x)),
         )
 
     plain, slope = _plain(law, unit), "hazard.kv"

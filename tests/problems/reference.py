@@ -14,7 +14,7 @@ class Reference:
     def __init__(self, problem):
         self._problem, truth = problem, problem.structure.truth
         rng, size = np.random.default_rng(problem.seed), len(truth)
-        links = dict.fromkeys(truth, np.log) | {"p": special.logit}
+        links = dict.fromkeys(truth, np.log) | dict.fromkeys(["p", "a.weight"], special.logit)
         links |= dict.fromkeys(problem.structure.real, float)
         centre, shape = np.array([links[k](v) for k, v in truth.items()]), np.eye(size) / 4
         for count in (_DRAWS,) * _ROUNDS + (_LAST_DRAWS,):

@@ -13,7 +13,9 @@ from tests.problems.trial import Trial
 
 PROBLEMS = [
     pytest.param(
-        Problem(features, k), id=str(features), marks=[pytest.mark.every_pair] * (k % 20 > 0)
+        Problem(features, k),
+        id=str(features),
+        marks=[pytest.mark.every_pair] * (k % 20 > 0 or features.structure == "mixture"),
     )
     for k, features in enumerate(generator.every_pair())
 ]
