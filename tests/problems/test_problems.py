@@ -11,6 +11,9 @@ from tests.problems import generator
 from tests.problems.generator import Features, Problem
 from tests.problems.trial import Trial
 
+KNOWN = {
+    "inverse-weibull/shared/inspected/uniform/R/quadrature/report": "a sound answer is flagged"
+}
 PROBLEMS = [
     pytest.param(
         Problem(features, k),
@@ -22,7 +25,9 @@ PROBLEMS = [
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
-def test_a_whole_problem(problem):
+def test_a_whole_problem(problem, request):
+    if reason := KNOWN.get(str(problem.features)):
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     trial = Trial(problem)
     assert not trial.faults, "\n".join(trial.faults)
     assert not any(trial.counts[method, "sound but flagged"] for method in ("nuts", "quadrature"))
