@@ -10,7 +10,7 @@ import pandas as pd
 from bayescens import plots
 from bayescens.cli.paper.analysis import Analysis
 from bayescens.common import latex
-from bayescens.common.digits import sentence
+from bayescens.common.digits import sentence, sentences
 from bayescens.common.outputs import Folder
 from bayescens.common.quiet import silenced
 from bayescens.common.tables import as_latex
@@ -98,8 +98,10 @@ class Paper:
         top, *rest = page.sections(post, *asked)
         section = Section("Tables and figures for a paper", " ".join(analysis.left_out))
         facts = post.facts()
+        if cautions := [caution.partition("\n")[0] for caution in post.cautions]:
+            facts["Caution"] = sentences(cautions)  # without the listings, which are for a terminal
         stated = ("Source", "Data", "Time unit", "Plan", "Priors", "Caution")
-        lines = [f"{name}: {facts[name].splitlines()[0]}." for name in stated if name in facts]
+        lines = [f"{name}: {facts[name]}." for name in stated if name in facts]
         if isinstance(post, WeightedSolution):
             lines += map(sentence, post.diagnostics.problems)
         lines += analysis.left_out
