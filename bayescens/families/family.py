@@ -248,6 +248,11 @@ class Family:
         return f"({', '.join(ends)})"
 
     @property
+    def moving_support(self) -> bool:
+        """Whether an end of the support is a parameter."""
+        return any(isinstance(end, str) for end in self.support)
+
+    @property
     def widest_support(self) -> tuple[float, float]:
         """The times that are possible for some value of the parameters."""
         low, high = self.support

@@ -136,7 +136,7 @@ def _optimality(family: Family, theta: Array, samples: Samples) -> dict[str, flo
 
 
 def _regular(family: Family) -> bool:
-    return not any(isinstance(end, str) for end in family.support)
+    return not family.moving_support
 
 
 def _posterior_variances(

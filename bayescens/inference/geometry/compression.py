@@ -21,8 +21,7 @@ def compressed(problem: Problem) -> Problem:
 
     If none do, as with a kink in the CDF or a support that moves, it is returned as it is.
     """
-    moving = any(isinstance(end, str) for end in problem.family.support)
-    if moving or problem.samples.count.size < 2 * FEWEST_ROWS:
+    if problem.family.moving_support or problem.samples.count.size < 2 * FEWEST_ROWS:
         return problem
     candidates = {rule: replace(problem, rule=rule) for rule in _RULES}
     if 2 * _rows(candidates[_RULES[0]]) > _rows(problem):

@@ -44,8 +44,7 @@ def beyond_the_ridge(problem: Problem, geometry: Geometry) -> list[int]:
 
 def _tame(problem: Problem) -> bool:
     """Whether the priors are proper, and nothing puts mass where floating point cannot follow."""
-    moving = any(isinstance(end, str) for end in problem.family.support)
-    if moving or problem.improper or not problem.priors:
+    if problem.family.moving_support or problem.improper or not problem.priors:
         return False
     theta = prior_draws(problem, 4000, np.random.default_rng(0)).T
     u = problem.coordinates[:1].free(theta[None])[..., problem.coordinates.stretched]
