@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from bayescens.common.numeric import LOG_RANGE
 from bayescens.common.types import Array
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.tapes import tape_of
@@ -13,7 +14,7 @@ from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
-_REACH, _NODES, _HALVINGS = 700.0, 4001, 64
+_NODES, _HALVINGS = 4001, 64
 
 
 def parents(problem: Problem) -> dict[int, list[int]]:
@@ -49,7 +50,7 @@ def conditional_draws(problem: Problem, j: int, theta: Array, levels: Array) -> 
 
         u = np.zeros(len(levels))
         direction = np.sign(miss(u + 1) - miss(u))
-        for step in _REACH * 0.5 ** np.arange(1, _HALVINGS):
+        for step in LOG_RANGE * 0.5 ** np.arange(1, _HALVINGS):
             u -= step * direction * np.sign(miss(u))
         return theta[j]
 
