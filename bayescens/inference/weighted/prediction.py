@@ -39,6 +39,8 @@ class Predictive(Marginal):
         v = np.log(np.fmax(y - self._law.start[:, None, None], 1e-300)).clip(max=LOG_RANGE)
         low, self._middle, high = np.quantile(v, [0.16, 0.5, 0.84], axis=(1, 2))
         self._slope = np.maximum((high - low) / 2, 1e-12)
+        top = np.where(high < LOG_RANGE, np.exp(high), 2 * np.exp(self._middle) - np.exp(low))
+        self.spread = (top - np.exp(low)) / 2 + 1e-9 * (self._law.start + top)  # roughly
 
     def _scores(self, v: Array, sample: Array) -> Array:
         """The normal score of the CDF on each subset, for a flat list of values."""

@@ -74,10 +74,13 @@ class Quantity:
     def estimate(self, loss: Loss) -> Answer:
         moments, precision = loss.moments, self._source.precision
         answer = self._expectation(moments) if moments else self._median()
-        answer.doubt(figures.estimate_error(answer.error, self._in_tails.spread, precision))
+        answer.doubt(figures.estimate_error(answer.error, self._spread(moments), precision))
         if self._target.bounds(self._problem.family)[0] >= 0 or (moments and moments.on_log):
             answer.doubt(figures.relative_error(answer.error, answer.value, precision))
         return self._where_defined(answer)
+
+    def _spread(self, moments: Moments | None) -> Array:
+        return self._in_tails.spread
 
     def _median(self) -> Answer:
         found = self._marginal.at(np.array([0.5]))
@@ -149,8 +152,12 @@ class Prediction(Quantity):
     _values_at = staticmethod(Values.predicted)  # type: ignore[assignment]
 
     @cached_property
-    def _marginal(self) -> Marginal:
+    def _marginal(self) -> Predictive:
         return Predictive(self._target, self._problem, self._points)
+
+    def _spread(self, moments: Moments | None) -> Array:
+        """A median needs no quantiles at every point, which may each take a search."""
+        return self._in_tails.spread if moments else self._marginal.spread
 
     def _where_defined(self, answer: Answer) -> Answer:
         too_few = self._target.survivors(self._problem.samples)[1] < self._target.k
