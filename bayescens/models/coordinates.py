@@ -78,21 +78,26 @@ class Coordinates:
     def __getitem__(self, chosen: Array | slice) -> "Coordinates":
         return Coordinates(self.kinds, self.bounds[chosen])
 
+    def first(self, size: int) -> "Coordinates":
+        return Coordinates(self.kinds[:size], self.bounds[:, : 2 * size])
+
     def natural(self) -> "Coordinates":
         """The coordinates in which u is the parameters themselves."""
         return Coordinates(("real",) * len(self.kinds), self.bounds)
 
-    def _inputs(self, u: Array) -> list[Array]:
+    def inputs(self, u: Array) -> list[Array]:
         ends = self.bounds.T.reshape(-1, len(self.bounds), *[1] * (u.ndim - 2))
         return [*np.moveaxis(u, -1, 0), *ends]
 
     def _mapped(self, u: Array, output: int) -> Array:
-        size, inputs = len(self.kinds), self._inputs(u)
-        columns = [
-            map_tape(kind)(inputs[j], *inputs[size + 2 * j : size + 2 * j + 2])[output]
-            for j, kind in enumerate(self.kinds)
-        ]
-        return np.stack(columns, axis=-1)
+        size, inputs = len(self.kinds), self.inputs(u)
+        out = np.zeros(np.broadcast_shapes(u.shape, (*inputs[-1].shape, 1)))
+        if output == 0:  # real coordinates, which may be thousands, are their own parameters
+            out[...] = u
+        for j in np.flatnonzero(self.stretched):
+            ends = inputs[size + 2 * j : size + 2 * j + 2]
+            out[..., j] = map_tape(self.kinds[j])(inputs[j], *ends)[output]
+        return out
 
     def theta(self, u: Array) -> Array:
         return self._mapped(u, 0)
@@ -100,16 +105,23 @@ class Coordinates:
     def free(self, theta: Array) -> Array:
         """The u of parameters; not finite where they are out of range."""
         ends = self.bounds.reshape(len(self.bounds), *[1] * (theta.ndim - 2), -1)
-        above, below = np.log(theta - ends[..., 0::2]), np.log(ends[..., 1::2] - theta)
-        ways = {"real": theta + np.zeros_like(above), "below": below, "between": above - below}
-        return np.stack([ways.get(k, above)[..., j] for j, k in enumerate(self.kinds)], axis=-1)
+        u = theta + np.zeros((*ends.shape[:-1], 1))
+        for j in np.flatnonzero(self.stretched):
+            above, below = (
+                np.log(u[..., j] - ends[..., 2 * j]),
+                np.log(ends[..., 2 * j + 1] - u[..., j]),
+            )
+            u[..., j] = {"below": below, "between": above - below}.get(self.kinds[j], above)
+        return u
 
     def log_jacobians(self, u: Array) -> Array:
         return self._mapped(u, 1)
 
     def run(self, tape: Tape, u: Array, *extra: Any) -> Array:
-        """The value of a tape of (*extra, *parameters)."""
-        return derivatives(composed(tape, self.kinds), (), 0)(*self._inputs(u), *extra)[0]
+        """The value of a tape of (*extra, *parameters). It may leave off any random effects."""
+        at = self.first(size := tape.arity - len(extra))
+        function = derivatives(composed(tape, at.kinds), (), 0)
+        return function(*at.inputs(u[..., :size]), *extra)[0]
 
     def differentiate(
         self, tape: Tape, u: Array, *extra: Any, order: int = 2, with_time: bool = False
@@ -117,5 +129,5 @@ class Coordinates:
         """Its value and derivatives in u and, last, in the first extra input if ``with_time``."""
         size = len(self.kinds)
         wrt = (*range(size), *([3 * size] if with_time else []))
-        outputs = derivatives(composed(tape, self.kinds), wrt, order)(*self._inputs(u), *extra)
+        outputs = derivatives(composed(tape, self.kinds), wrt, order)(*self.inputs(u), *extra)
         return unpack(np.stack(outputs, axis=-1), len(wrt), order)
