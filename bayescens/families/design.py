@@ -4,8 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayescens.common.types import Array
+from bayescens.data.columns import label
 from bayescens.engine.tape import Tape
+from bayescens.errors import InputError
 
 MODE = "mode"  # the column, and the condition, that names a failure mode
 PART = "(part)"  # the condition by which `select` gives one part of a mixture
@@ -14,12 +18,54 @@ Columns = Mapping[str, Array]
 Ranges = Mapping[str, tuple[float, float]]
 
 
+class Effect(NamedTuple):
+    """A normal random intercept of one parameter's predictor, for each level of a group."""
+
+    parameter: str
+    group: tuple[str, ...]  # one column, or several whose combinations are the levels
+    levels: tuple[tuple[str, ...], ...]
+
+    @property
+    def grouping(self) -> str:
+        return ":".join(self.group)
+
+    @property
+    def name(self) -> str:
+        return f"{self.parameter}.effect({self.grouping})"
+
+    @property
+    def sd(self) -> str:
+        return f"{self.parameter}.sd({self.grouping})"
+
+    @property
+    def labels(self) -> list[str]:
+        return list(map(":".join, self.levels))
+
+    def level_of(self, columns: Columns) -> Array:
+        """Each row's place among the levels."""
+        values = np.broadcast_arrays(*(columns[name] for name in self.group))
+        rows = list(zip(*(column.ravel().tolist() for column in values), strict=True))
+        known = {level: k for k, level in enumerate(self.levels)}
+        places = {row: known.get(tuple(map(label, row))) for row in set(rows)}
+        if unseen := [":".join(map(label, row)) for row, k in places.items() if k is None]:
+            shown = ", ".join(self.labels[:12]) + ", ..." * (len(self.levels) > 12)
+            raise InputError(
+                f"{self.grouping} has no level {min(unseen)!r} in the data; its levels are: "
+                f"{shown}. For one not yet seen, write New()"
+            )
+        return np.reshape([places[row] for row in rows], values[0].shape)
+
+
 class Feature(NamedTuple):
-    """A number for each row. A model's functions take (x, *features, *parameters)."""
+    """A number for each row. A model's functions take (x, *features, *parameters).
+
+    That of a random effect is unknown, so ``compute`` gives the row's level in its place.
+    """
 
     label: str
     needs: tuple[str, ...]
     compute: Callable[[Columns], Array]
+    effect: Effect | None = None
 
 
 class Predictor(NamedTuple):
@@ -61,6 +107,16 @@ class Design:
         return tuple(name for name in dict.fromkeys(names) if name != MODE)
 
     @property
+    def effects(self) -> list[Effect]:
+        return list({f.effect.name: f.effect for f in self.features if f.effect}.values())
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The covariates that are not just the groups of random effects."""
+        fixed = {name for f in self.features if not f.effect for name in f.needs}
+        return tuple(name for name in self.needs if name in fixed)
+
+    @property
     def outcomes(self) -> tuple[str, ...]:
         """The columns that the model predicts, beside the time."""
         return (MODE,) if self.modes else ()
@@ -88,7 +144,7 @@ class Design:
     def plots(self) -> list[str]:
         """The plots that show what this model adds to its family."""
         shown = {"life_stress": self.stresses, "incidence": self.modes, "forest": self.slopes}
-        return [name for name, subject in shown.items() if subject]
+        return [name for name, subject in (shown | {"effects": self.effects}).items() if subject]
 
     def tested(self, columns: Columns) -> dict[str, Any]:
         """The values that each covariate took in a test with these columns."""

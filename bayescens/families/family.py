@@ -1,7 +1,8 @@
 """What a lifetime family is."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -89,6 +90,7 @@ class Family:
     support: tuple[float | str, float | str] = POSITIVE
 
     design = Design()
+    has_tapes = True
 
     def __repr__(self) -> str:
         return f"<Family {self.name}({', '.join(self.params)}): {self.formula}>"
@@ -142,6 +144,21 @@ class Family:
         """Whether every unit has the same distribution."""
         return not self.width
 
+    @cached_property
+    def unknowns(self) -> tuple[str, ...]:
+        """The parameters; then each random effect at each level, and at one not yet seen."""
+        effects = self.design.effects
+        return self.params + tuple(f"{e.name}[{k}]" for e in effects for k in [*e.labels, "New()"])
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Those of each random effect's levels among the `unknowns`. The new level is next."""
+        found, start = {}, len(self.params)
+        for effect in self.design.effects:
+            found[effect.name] = slice(start, start + len(effect.levels))
+            start += len(effect.levels) + 1
+        return found
+
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         return dict(zip(self.params, self.bounds, strict=True))
@@ -181,9 +198,10 @@ class Family:
 
     @property
     def default_priors(self) -> dict[str, str]:
-        """Those that its `bases` set."""
+        """Those that its `bases` set, and those of random effects' standard deviations."""
         bases = self.bases.items()
-        return self._by_name({p + k: v for p, base in bases for k, v in base.formulas.priors})
+        own = self._by_name({p + k: v for p, base in bases for k, v in base.formulas.priors})
+        return own | {k: "HalfNormal(1)" for k in self.params if re.search(r"\.sd\(.+\)$", k)}
 
     def _by_name(self, own: dict[str, T]) -> dict[str, T]:
         """Facts of the bases' parameters, also under the plain names of those that are shared."""
@@ -208,6 +226,26 @@ class Family:
                 np.broadcast_to(f.compute(columns), shape).astype(float)
                 for f in self.design.features
             ]
+
+    def with_effects(self, features: Iterable[Array], theta: Array) -> list[Array]:
+        """Rows' features, with each random effect in the place of its level.
+
+        ``theta`` has the `unknowns` on its last axis, and its others broadcast against the rows.
+        """
+        found = list(features)
+        for k, feature in enumerate(self.design.features):
+            if feature.effect:
+                place = self.places[feature.effect.name].start + np.array(found[k], int)
+                place = np.array(place[..., None], ndmin=theta.ndim)
+                found[k] = np.take_along_axis(
+                    np.array(theta, ndmin=place.ndim, copy=None), place, -1
+                )[..., 0]
+        return found
+
+    def arguments(self, columns: Columns, shape: tuple[int, ...], theta: Array) -> list[Array]:
+        """What its functions take after x, for rows with these columns: see `with_effects`."""
+        features = self.with_effects(self.features(columns, shape), theta)
+        return [*features, *np.moveaxis(theta[..., : len(self.params)], -1, 0)]
 
     @cached_property
     def quantile_tape(self) -> Tape | None:

@@ -52,7 +52,7 @@ def bind(
     given = Structure.part(model)
     if isinstance(given, Family):
         return given
-    return _built(given, Schema.of(given.columns(), columns or {}, lines))
+    return _built(given, Schema.of(given.columns(), columns or {}, lines, given.groups()))
 
 
 def bind_to_levels(model: Modelled, levels: Mapping[str, Array]) -> Family:

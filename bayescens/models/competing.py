@@ -15,7 +15,7 @@ from bayescens.data.columns import label
 from bayescens.engine.logmath import log1mexp, logaddexp, pt
 from bayescens.engine.tape import Builder
 from bayescens.errors import InputError
-from bayescens.families.design import MODE, Columns, Design, Feature
+from bayescens.families.design import MODE, Columns, Design, Feature, Ranges
 from bayescens.families.family import Family, Formulas
 from bayescens.models.mapping import among
 from bayescens.models.model_family import ModelFamily
@@ -68,9 +68,21 @@ class Competing(Structure):
                 raise InputError(
                     "a mode cannot have modes of its own; list them all in one Competing"
                 )
-        return _competing(
-            {m: among(law, ranges, [f"{m}.{k}" for k in law.params]) for m, law in laws.items()}
+        return _competing({mode: part_of(ranges, mode, law) for mode, law in laws.items()})
+
+
+def part_of(ranges: Ranges, prefix: str, law: Family) -> ModelFamily:
+    """A law in the parameters of a whole model, where its own have a prefix."""
+    family = among(law, ranges, [f"{prefix}.{name}" for name in law.params])
+    features = tuple(
+        f._replace(
+            effect=f.effect and f.effect._replace(parameter=f"{prefix}.{f.effect.parameter}")
         )
+        for f in law.design.features
+    )
+    chosen = law.design.select
+    select = chosen and (lambda given: part_of(ranges, prefix, chosen(given)))
+    return replace(family, design=replace(family.design, features=features, select=select))
 
 
 def prefixed(by_mode: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from bayescens.data.columns import label
 from bayescens.engine.formula.tapes import tape_of
 from bayescens.engine.formula.terms import Factor
 from bayescens.errors import InputError
-from bayescens.families.design import Columns, Feature
+from bayescens.families.design import Columns, Effect, Feature
 from bayescens.models.specification import Schema
 
 
@@ -92,6 +92,17 @@ def term_features(term: tuple[Factor, ...], schema: Schema) -> tuple[Feature, ..
         )
         for parts in product(*choices)
     )
+
+
+def effect_feature(parameter: str, term: tuple[Factor, ...], schema: Schema) -> Feature:
+    group = tuple(_require(factor, schema)[0] for factor in term)
+    effect = Effect(parameter, group, dict(schema.groups).get(group, ()))
+    if len(effect.levels) < 2:
+        raise InputError(
+            f"a random effect needs two or more levels of {effect.grouping} in the data; leave "
+            f"(1|{effect.grouping}) out"
+        )
+    return Feature(effect.name, group, effect.level_of, effect)
 
 
 def _product(parts: tuple[Feature, ...], columns: Columns) -> Array:

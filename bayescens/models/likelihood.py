@@ -198,6 +198,11 @@ def in_pymc_model(
 ) -> tuple[Family, list[Tensor]]:
     """The family, and its parameters in order, for a term of the user's own model."""
     family = family_for(data, model)
+    if family.design.effects:
+        raise InputError(
+            f"{caller} takes no random effects; write them in your own model, and give the "
+            "parameter a value for each row"
+        )
     family.check_names(params, caller, complete=True)
     checked(data, family)
     if library("pymc").Model.get_context(error_if_none=False) is None:

@@ -11,8 +11,7 @@ from bayescens.engine.tracing import trace
 from bayescens.errors import InputError
 from bayescens.families.design import PART
 from bayescens.families.family import Family, Formulas
-from bayescens.models.competing import SideBySide, prefixed, require_fixed_support
-from bayescens.models.mapping import among
+from bayescens.models.competing import SideBySide, part_of, prefixed, require_fixed_support
 from bayescens.models.model_family import ModelFamily
 from bayescens.models.specification import Schema, Structure
 
@@ -65,11 +64,14 @@ class Mixture(Structure):
                     "a part of a Mixture cannot have modes, parts, a weight or a share of its "
                     f"own, as {law.name} has; list all the parts in one Mixture"
                 )
+            if law.design.effects:
+                raise InputError(
+                    "a part of a Mixture cannot have random effects, since the modes of such a "
+                    "posterior cannot be weighed; give the groups fixed effects, as in ~ lot"
+                )
         ranges = dict.fromkeys(shares(self.names), (0.0, 1.0))
         ranges |= prefixed({name: law.ranges for name, law in laws.items()})
-        return _mixture(
-            {n: among(law, ranges, [f"{n}.{k}" for k in law.params]) for n, law in laws.items()}
-        )
+        return _mixture({name: part_of(ranges, name, law) for name, law in laws.items()})
 
 
 def shares(parts: tuple[str, ...]) -> list[str]:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayescens.common.specs import FrozenMap
 from bayescens.common.types import Array
 from bayescens.data.samples import Samples
 from bayescens.engine import rowsum
 from bayescens.engine.derivatives import derivatives, unpack
 from bayescens.engine.tape import Builder, Tape
+from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates, composed, kind_of, splice_maps
 from bayescens.models.gauss_rules import Rule, as_nodes
@@ -174,7 +176,7 @@ class Problem:
 
     @property
     def size(self) -> int:
-        return len(self.family.params)
+        return len(self.family.unknowns)
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -220,7 +222,9 @@ class Problem:
                 high = high if np.isinf(highs).all() else 1.0
             kinds.append(kind_of(low, high))
             columns += [lows, highs]
-        return Coordinates(tuple(kinds), np.column_stack(columns))
+        effects = self.size - len(kinds)
+        columns.append(np.tile([-np.inf, np.inf], (len(self), effects)))
+        return Coordinates((*kinds, *["real"] * effects), np.column_stack(columns))
 
     @property
     def empty(self) -> Array:
@@ -232,6 +236,11 @@ class Problem:
         return [as_nodes(block, self.rule) if self.rule else block for block in self.blocks]
 
     def _likelihood_parts(self, coordinates: Coordinates) -> list[tuple[Tape, Block]]:
+        if self.family.design.effects:
+            raise InputError(
+                "this needs the maximum likelihood estimate, which is not offered with random "
+                "effects; use NUTS's own estimates, or give the groups fixed effects"
+            )
         return [
             (composed(term_tape(self.family, block.kind), coordinates.kinds), block)
             for block in self.summed_blocks
@@ -274,7 +283,8 @@ class Problem:
 
     def prior_kernels(self, theta: Array) -> list[Array]:
         """Each prior's log density, up to a constant, at parameters (..., parameters)."""
-        return [tape(*np.moveaxis(theta, -1, 0), *values)[0] for tape, values in self.prior_terms]
+        own = np.moveaxis(theta[..., : len(self.family.params)], -1, 0)
+        return [tape(*own, *values)[0] for tape, values in self.prior_terms]
 
     def log_priors(self, theta: Array) -> dict[str, Array]:
         """The same by name, and normalised where the prior is proper."""
@@ -301,13 +311,24 @@ class Problem:
                     out[:, k] += np.bincount(sample, value * block.count[rows], len(self))
         return unpack(out, self.size, order)
 
-    def pointwise(self, u: Array, columns: Array) -> Array:
-        """One unit's log-likelihood at points (..., parameters), for rows of the only sample."""
-        out = np.zeros((*u.shape[:-1], len(columns)))
+    def pointwise(
+        self, u: Array, columns: Array, effects: Mapping[str, Array] = FrozenMap()
+    ) -> Array:
+        """One unit's log-likelihood at points (..., unknowns), for rows of the only sample.
+
+        ``effects`` gives any random effect values of its own, which broadcast against the points.
+        """
+        shape = np.broadcast_shapes(u.shape[:-1], *(v.shape for v in effects.values()))
+        out = np.zeros((*shape, len(columns)))
         for block in self.blocks:
             place = np.searchsorted(block.column, columns).clip(max=len(block.column) - 1)
             mine = block.column[place] == columns
-            tape, ends = term_tape(self.family, block.kind), block.ends[place[mine]]
-            term = self.coordinates.run(tape, u[None, ..., None, :], *ends.T)[0]
+            (lower, upper, *features), at = block.ends[place[mine]].T, u[None, ..., None, :]
+            features = self.family.with_effects(features, at)
+            for k, feature in enumerate(self.family.design.features):
+                if feature.effect and feature.effect.name in effects:
+                    features[k] = effects[feature.effect.name][..., None]
+            ends = lower, upper, *features
+            term = self.coordinates.run(term_tape(self.family, block.kind), at, *ends)[0]
             out[..., mine] += np.sign(block.count[0]) * term
         return out

@@ -12,15 +12,15 @@ from bayescens.common.specs import keyword_text, number_text
 from bayescens.data.names import words
 from bayescens.engine.formula.parser import Node, parse
 from bayescens.engine.formula.tapes import tape_of
-from bayescens.engine.formula.terms import Factor, parse_terms
+from bayescens.engine.formula.terms import Factor, Terms, parse_terms
 from bayescens.engine.tape import Builder
 from bayescens.errors import InputError
 from bayescens.families.design import Feature, Predictor, Ranges
-from bayescens.families.family import REAL, Family
-from bayescens.models.features import numeric_feature, term_features
+from bayescens.families.family import POSITIVE, REAL, Family
+from bayescens.models.features import effect_feature, numeric_feature, term_features
 from bayescens.models.mapping import reparameterised
 from bayescens.models.model_family import ModelFamily
-from bayescens.models.specification import Schema, Structure
+from bayescens.models.specification import Group, Schema, Structure
 
 _MOST_COEFFICIENTS = 100
 # The built-in families' locations of log time, whose linear predictors keep them log-concave.
@@ -36,7 +36,8 @@ class Model(Structure):
     **formulas : float or str
         For any of its parameters. A number fixes it. Text such as ``"~ log(kv) + lot"`` is a
         linear predictor with an intercept: for the log of a positive parameter, the logit of a
-        bounded one, or a real one as it is. It takes ``a:b``, ``a*b`` and ``factor(c)``. Any other
+        bounded one, or a real one as it is. It takes ``a:b``, ``a*b``, ``factor(c)`` and random
+        intercepts: ``(1|lot)``, whose standard deviation is ``scale.sd(lot)``. Any other
         text, such as ``"exp(a - b*kv)"``, is the parameter itself, and its names that are not
         columns are new real parameters.
 
@@ -65,7 +66,14 @@ class Model(Structure):
 
     def _factors(self) -> Iterator[Factor]:
         for parsed in self._parsed.values():
-            yield from [Factor("", parsed, False)] if isinstance(parsed, Node) else sum(parsed, ())
+            if isinstance(parsed, Node):
+                yield Factor("", parsed, False)
+            else:
+                yield from sum(parsed.fixed + parsed.random, ())
+
+    def groups(self) -> list[Group]:
+        terms = (t for p in self._parsed.values() if isinstance(p, Terms) for t in p.random)
+        return [*super().groups(), *(tuple(factor.tree.text for factor in t) for t in terms)]
 
     def arguments(self) -> tuple[list[Any], dict[str, Any]]:
         return list(self.parts), self.formulas
@@ -100,6 +108,7 @@ class Model(Structure):
             family.design,
             predictors=(*inner.design.predictors, *predictors.values()),
             levels={**inner.design.levels, **factors},
+            within_base=inner.design.within_base and not family.design.effects,
         )
         shown = (
             f"{keyword_text(k)} {'' if k in predictors else '= '}{text}"
@@ -115,8 +124,9 @@ class Model(Structure):
         if parsed is None:
             return _fixed(name, float(self.formulas[name]), *ends)
         if not isinstance(parsed, Node):
-            predictor = Predictor(name, tuple(term_features(t, schema) for t in parsed))
-            return _linear(predictor, [f"{name}.intercept"] if self.intercepts else [], *ends)
+            predictor = Predictor(name, tuple(term_features(t, schema) for t in parsed.fixed))
+            random = [effect_feature(name, term, schema) for term in parsed.random]
+            return _linear(predictor, [f"{name}.intercept"] * self.intercepts, random, *ends)
         for used in parsed.find("name"):
             if used in self.formulas and used not in schema.levels:
                 raise InputError(
@@ -140,14 +150,17 @@ def _fixed(name: str, value: float, low: float, high: float) -> _Rule:
     return _Rule(lambda builder, z, theta: builder.const(value), {})
 
 
-def _linear(predictor: Predictor, intercept: list[str], low: float, high: float) -> _Rule:
+def _linear(
+    predictor: Predictor, intercept: list[str], random: list[Feature], low: float, high: float
+) -> _Rule:
     def value(builder: Builder, z: Mapping[str, int], theta: Mapping[str, int]) -> int:
         terms = (builder.apply("mul", theta[k], z[f.label]) for k, f in predictor.slopes.items())
-        total = reduce(partial(builder.apply, "add"), [*(theta[k] for k in intercept), *terms])
-        return _link(builder, total, low, high)
+        parts = [*(theta[k] for k in intercept), *terms, *(z[f.label] for f in random)]
+        return _link(builder, reduce(partial(builder.apply, "add"), parts), low, high)
 
     unknowns = dict.fromkeys([*intercept, *predictor.slopes], REAL)
-    return _Rule(value, unknowns, predictor.slopes.values(), predictor)
+    unknowns |= {f.effect.sd: POSITIVE for f in random if f.effect}
+    return _Rule(value, unknowns, [*predictor.slopes.values(), *random], predictor)
 
 
 def _expression(tree: Node, inner: Family, schema: Schema, low: float, high: float) -> _Rule:

@@ -1,6 +1,6 @@
 """A model as its user wrote it, before it meets any data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
@@ -10,12 +10,13 @@ from bayescens import families
 from bayescens.common.arguments import choose
 from bayescens.common.specs import BareText, keyword_text, parse_call, value_text
 from bayescens.common.types import Array
-from bayescens.data.columns import label, where
+from bayescens.data.columns import label, missing, where
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.model_family import ModelFamily
 
 Modelled: TypeAlias = "str | Family | Structure"  # whatever may stand where a family goes
+Group: TypeAlias = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Schema:
     mostly_numbers: tuple[str, ...]
     text_columns: tuple[str, ...]
     texts: dict[str, str] = field(compare=False)  # where each of those first holds text
+    groups: tuple[tuple[Group, tuple[Group, ...]], ...] = ()  # of random effects, with their levels
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -34,20 +36,32 @@ class Schema:
 
     @classmethod
     def of(
-        cls, wanted: Mapping[str, bool], columns: Mapping[str, Array], lines: Array | None
+        cls,
+        wanted: Mapping[str, bool],
+        columns: Mapping[str, Array],
+        lines: Array | None,
+        groups: Iterable[Group] = (),
     ) -> "Schema":
         used, mostly, texts = [], [], {}
         for name in sorted(wanted.keys() & columns.keys()):
             values = columns[name].ravel()
             if values.dtype.kind == "f":
-                seen = np.unique(values[~np.isnan(values)]).tolist()
-                used.append((name, tuple(map(label, seen)) if wanted[name] else ()))
+                numbers = np.unique(values[~np.isnan(values)]).tolist()
+                used.append((name, tuple(map(label, numbers)) if wanted[name] else ()))
                 continue
             used.append((name, tuple(sorted(set(values.tolist()) - {None}))))
             words = np.array([value is not None and not _is_number(value) for value in values])
             texts[name] = f"{where(words, lines)} has {values[words.argmax()]!r} for {name}"
             mostly += [name] if 0 < words.mean() < 0.5 else []
-        return cls(tuple(columns), tuple(used), tuple(mostly), tuple(texts), texts)
+        seen = tuple((g, _combinations(g, columns)) for g in groups if set(g) <= columns.keys())
+        return cls(tuple(columns), tuple(used), tuple(mostly), tuple(texts), texts, seen)
+
+
+def _combinations(group: Group, columns: Mapping[str, Array]) -> tuple[Group, ...]:
+    values = [columns[name].ravel() for name in group]
+    known = ~np.any(list(map(missing, values)), axis=0)
+    rows = set(zip(*(column[known].tolist() for column in values), strict=True))
+    return tuple(tuple(map(label, row)) for row in sorted(rows))
 
 
 def _is_number(text: str) -> bool:
@@ -82,6 +96,10 @@ class Structure:
             for name, factor in part.columns().items() if isinstance(part, Structure) else ():
                 found[name] = found.get(name, False) or factor
         return found
+
+    def groups(self) -> list[Group]:
+        """The columns of each random effect."""
+        return [g for part in self.parts if isinstance(part, Structure) for g in part.groups()]
 
     def schema_of_parts(self, schema: Schema) -> Schema:
         return schema

@@ -99,6 +99,7 @@ class StepStress(Structure):
                 f.label,
                 tuple(k for k in f.needs if k not in step),
                 partial(_in_step, f.compute, step),
+                f.effect,
             )
             for step in steps
             for f in inner.design.features

@@ -1,4 +1,4 @@
-"""Linear predictors, such as ``~ log(kv) + lot + a*b``."""
+"""Linear predictors, such as ``~ log(kv) + a*b + (1|lot)``."""
 
 import re
 from itertools import product
@@ -17,13 +17,24 @@ class Factor(NamedTuple):
     categorical: bool  # whether it was marked with factor()
 
 
-def parse_terms(text: str) -> list[tuple[Factor, ...]]:
-    """The terms after the intercept, each a product of factors, with main effects first."""
+class Terms(NamedTuple):
+    """Those after the intercept, each a product of factors."""
+
+    fixed: list[tuple[Factor, ...]]  # main effects first
+    random: list[tuple[Factor, ...]]  # a random intercept for each combination of their levels
+
+
+def parse_terms(text: str) -> Terms:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     terms: dict[frozenset[Factor], tuple[Factor, ...]] = {}
+    groups: dict[frozenset[Factor], tuple[Factor, ...]] = {}
     for part in split_outside_brackets(text.strip().removeprefix("~"), "+"):
         if part == "1":
+            continue
+        if "|" in re.sub("`[^`]*`", "", part):
+            for group in _groups(part):
+                groups.setdefault(frozenset(group), group)
             continue
         if part == "0" or len(split_outside_brackets(part, "-")) > 1:
             raise InputError(
@@ -44,7 +55,24 @@ def parse_terms(text: str) -> list[tuple[Factor, ...]]:
             ]
             factors = tuple(dict.fromkeys(map(_factor, names)))
             terms.setdefault(frozenset(factors), factors)
-    return sorted(terms.values(), key=len)
+    return Terms(sorted(terms.values(), key=len), list(groups.values()))
+
+
+def _groups(text: str) -> list[tuple[Factor, ...]]:
+    """As in lme4, ``(1|a/b)`` is ``(1|a) + (1|a:b)``."""
+    if not (match := re.fullmatch(r"\(\s*1\s*\|([^|]+)\)", text)):
+        raise InputError(
+            f"cannot read the term {text!r}; write a random intercept as (1|lot), or nested ones "
+            "as (1|lot/wafer). Slopes cannot be random"
+        )
+    groups: list[tuple[Factor, ...]] = [()]
+    for inner in split_outside_brackets(match[1], "/"):
+        factors = [_factor(name) for name in split_outside_brackets(inner, ":")]
+        if any(factor.tree.kind != "name" for factor in factors):
+            raise InputError(f"in {text!r}, name the column that holds the groups, as in (1|lot)")
+        marked = (factor._replace(categorical=True) for factor in factors)
+        groups.append(tuple(dict.fromkeys([*groups[-1], *marked])))
+    return groups[1:]
 
 
 def _factor(text: str) -> Factor:
