@@ -38,6 +38,7 @@ from .losses import (
     SquaredError as SquaredError,
 )
 from .models.competing import Competing as Competing
+from .models.effects import New as New
 from .models.likelihood import potential as potential
 from .models.limited import Limited as Limited
 from .models.mixture import Mixture as Mixture

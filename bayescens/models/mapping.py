@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from bayescens.data.columns import label
 from bayescens.engine.tape import Builder, Tape
 from bayescens.engine.tracing import rebuild
 from bayescens.errors import InputError
-from bayescens.families.design import MODE, Design, Feature, Ranges
-from bayescens.families.family import Family, Formulas
+from bayescens.families.design import MODE, Columns, Design, Effect, Feature, Ranges
+from bayescens.families.family import REAL, Family, Formulas
+from bayescens.models.effects import Averaged, New, deviation, place_under
 from bayescens.models.model_family import ModelFamily
 
 
@@ -103,28 +104,79 @@ def condition_columns(conditions: Mapping[str, Any]) -> dict[str, Array]:
         if isinstance(value, str) or name == MODE
         else np.array([float(value)])
         for name, value in conditions.items()
+        if not isinstance(value, New)
     }
 
 
 @lru_cache(maxsize=256)
 def at(family: Family, conditions: tuple[tuple[str, Any], ...] = ()) -> Family:
-    """The law of a unit under these conditions: the same parameters, and no features."""
+    """The law of a unit under these conditions: it takes the `unknowns`, and has no features.
+
+    A random effect whose group they leave open is integrated out.
+    """
     given = dict(conditions)
     chosen = family.under(given)
-    if chosen.one_law:
+    if chosen.one_law and not family.design.effects:
         return chosen
-    if missing := [name for name in chosen.design.needs if name not in given]:
-        example = ", ".join(f"{keyword_text(name)}=..." for name in chosen.design.needs)
+    _require_stated(chosen.design, given)
+    builder, columns = Builder(len(family.unknowns)), condition_columns(given)
+    theta, values = builder.inputs[: len(family.params)], []
+    unstated: dict[str, dict[int, Effect]] = {}  # by parameter, and by place among the features
+    for k, feature in enumerate(chosen.design.features):
+        if not (effect := feature.effect):
+            values.append(builder.const(_value(feature, columns, given)))
+        elif (place := place_under(family, effect, given)) is None:
+            unstated.setdefault(effect.parameter, {})[k] = effect
+            values.append(builder.const(0))
+        else:
+            values.append(builder.inputs[place])
+    ranges = dict.fromkeys(family.unknowns, REAL) | family.ranges
+    law = mapped(chosen, ranges, Design(), builder.finish([*values, *theta]))
+    if not unstated:
+        return law
+    integrals = []
+    for effects in unstated.values():  # those of one predictor add up to one normal
+        each = {e.name: builder.splice(deviation(family, e), theta)[0] for e in effects.values()}
+        squares = (builder.apply("mul", sd, sd) for sd in each.values())
+        total = builder.apply("sqrt", reduce(partial(builder.apply, "add"), squares))
+        integrals.append(tuple(k for k, e in effects.items() if e.name == next(iter(each))))
+        values = [total if k in integrals[-1] else value for k, value in enumerate(values)]
+    mapping = builder.finish([*values, *theta])
+    return Averaged.extending(law, within=chosen, mapping=mapping, open_effects=tuple(integrals))
+
+
+def _require_stated(design: Design, given: Mapping[str, Any]) -> None:
+    """A level within an unnamed group is no more use than an unstated covariate."""
+    stated = [e.group for e in design.effects if set(e.group) <= given.keys()]
+    idle = given.keys() - {*design.required, *sum(stated, ())}
+    needs = [*design.required, *(k for e in design.effects if idle & set(e.group) for k in e.group)]
+    if missing := [name for name in dict.fromkeys(needs) if name not in given]:
+        example = ", ".join(f"{keyword_text(name)}=..." for name in dict.fromkeys(needs))
         raise InputError(
             f"this depends on {', '.join(missing)}; state the conditions, as in At(target, "
             f"{example})"
         )
-    values = [float(v[0]) for v in chosen.features(condition_columns(given), (1,))]
-    for feature, value in zip(chosen.design.features, values, strict=True):
-        if not np.isfinite(value):
-            raise InputError(
-                f"{feature.label} has no value under the conditions {given}; check them"
-            )
-    builder = Builder(len(chosen.params))
-    mapping = builder.finish([*map(builder.const, values), *builder.inputs])
-    return mapped(chosen, chosen.ranges, Design(), mapping)
+    for name in design.required:
+        if isinstance(given[name], New):
+            raise InputError(f"{name} has fixed effects, so it has no new level; name one")
+
+
+def _value(feature: Feature, columns: Columns, given: Mapping[str, Any]) -> float:
+    with np.errstate(all="ignore"):
+        value = float(np.ravel(feature.compute(columns))[0])
+    if not np.isfinite(value):
+        raise InputError(f"{feature.label} has no value under the conditions {given}; check them")
+    return value
+
+
+@lru_cache(maxsize=128)
+def without_effects(family: Family) -> Family:
+    """The same parameters, with every random effect at 0."""
+    if not family.design.effects:
+        return family
+    kept = tuple(feature for feature in family.design.features if not feature.effect)
+    builder = Builder(len(kept) + len(family.params))
+    inputs = iter(builder.inputs)
+    values = [builder.const(0) if f.effect else next(inputs) for f in family.design.features]
+    design = replace(family.design, features=kept, select=None)
+    return mapped(family, family.ranges, design, builder.finish([*values, *inputs]))

@@ -87,11 +87,32 @@ class ParametricTarget(Target, listed=False):
 
 
 @lru_cache(maxsize=256)
-def _picker(family: Family, name: str, log: bool) -> Tape:
+def ratio_tape(family: Family, top: str, bottom: str | None = None) -> Tape:
+    """One of a family's functions, or the difference of two, which are logarithms."""
     builder = Builder(1 + len(family.params))
+    (value,) = builder.splice(family.tape(top), builder.inputs)
+    if bottom:
+        value = builder.apply("sub", value, *builder.splice(family.tape(bottom), builder.inputs))
+    return builder.finish([value])
+
+
+def log_ratio(
+    family: Family, at: Coordinates, u: Array, time: Any, top: str, bottom: str | None = None
+) -> Array:
+    """Its value at free coordinates."""
+    if family.has_tapes:
+        return at.run(ratio_tape(family, top, bottom), u, time)
+    theta = np.moveaxis(at.theta(u), -1, 0)
+    below = family.evaluate(bottom, time, *theta) if bottom else 0.0
+    return family.evaluate(top, time, *theta) - below
+
+
+@lru_cache(maxsize=256)
+def _picker(family: Family, name: str, log: bool) -> Tape:
+    builder = Builder(1 + len(family.unknowns))
     theta = builder.inputs[1:]
-    if name in family.params:
-        value = theta[family.params.index(name)]
+    if name in family.unknowns:
+        value = theta[family.unknowns.index(name)]
     elif name in family.design.quantities:
         (value,) = builder.splice(
             family.design.quantities[name], [builder.const(math.nan)] * family.width + theta

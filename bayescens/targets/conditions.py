@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescens.common.arguments import choose, real, whole
-from bayescens.common.specs import FrozenMap, keyword_text, value_text
+from bayescens.common.arguments import choose, real, squash, whole
+from bayescens.common.specs import BareText, FrozenMap, keyword_text, value_text
 from bayescens.common.types import Array
 from bayescens.data.columns import label
 from bayescens.data.samples import Samples
@@ -18,6 +18,7 @@ from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.families.design import MODE
 from bayescens.models.coordinates import Coordinates
+from bayescens.models.effects import New
 from bayescens.models.mapping import at as law_at
 from bayescens.targets.base import ParametricTarget, Target, Taylor, compose, weighted_sum
 from bayescens.targets.integrals import of_log_time, parameters_taylor
@@ -29,9 +30,15 @@ from bayescens.targets.quantiles import quantile_taylor
 def _conditions(given: Any) -> FrozenMap:
     if not isinstance(given, Mapping):
         raise InputError(f"conditions must be a dict such as {{'celsius': 10}}, not {given!r}")
-    return FrozenMap(
-        {str(k): str(v) if isinstance(v, str) else real(str(k), v) for k, v in given.items()}
-    )
+    return FrozenMap({str(name): _condition(str(name), value) for name, value in given.items()})
+
+
+def _condition(name: str, value: Any) -> str | float | New:
+    if isinstance(value, New) or (
+        isinstance(value, BareText) and squash(value) == "new" and "(" in value
+    ):
+        return New()
+    return str(value) if isinstance(value, str) else real(name, value)
 
 
 def _law(family: Family, conditions: Mapping[str, Any]) -> Family:
@@ -43,6 +50,8 @@ def _law(family: Family, conditions: Mapping[str, Any]) -> Family:
             )
         if choose("condition", name, {k: k for k in known}) != name:
             raise InputError(f"write the condition {name} as one of: {', '.join(known)}")
+        if conditions[name] == New() and not any(name in e.group for e in family.design.effects):
+            raise InputError(f"{name} has no random effect, so it has no new level; give a value")
     return law_at(family, tuple(sorted(conditions.items())))
 
 
@@ -62,7 +71,8 @@ class At(Target):
     target : str or Target
     **conditions
         A value for each covariate of the model. ``mode`` asks for one failure mode as if the
-        others were cured; a stepped stress asks for life at that constant stress.
+        others were cured; a stepped stress asks for life at that constant stress. The group of a
+        random effect takes a level or `New`; left out, it asks for units from all groups.
 
     Examples
     --------

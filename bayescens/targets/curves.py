@@ -1,22 +1,14 @@
 """The reliability and hazard functions at a time."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
 from bayescens.common.arguments import positive
-from bayescens.engine.tape import Builder, Tape
+from bayescens.common.types import Array
+from bayescens.engine.tape import Tape
 from bayescens.families import Family
-from bayescens.targets.base import ParametricTarget
-
-
-@lru_cache(maxsize=256)
-def _log_ratio(family: Family, top: str, bottom: str | None) -> Tape:
-    builder = Builder(1 + len(family.params))
-    (value,) = builder.splice(family.tape(top), builder.inputs)
-    if bottom:
-        value = builder.apply("sub", value, *builder.splice(family.tape(bottom), builder.inputs))
-    return builder.finish([value])
+from bayescens.models.coordinates import Coordinates
+from bayescens.targets.base import ParametricTarget, log_ratio, ratio_tape
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +20,10 @@ class _AtTime(ParametricTarget):
         self._set(t=positive("t", self.t))
 
     def tape(self, family: Family) -> tuple[Tape, float]:
-        return _log_ratio(family, *self._ratio), self.t
+        return ratio_tape(family, *self._ratio), self.t
+
+    def link(self, family: Family, at: Coordinates, u: Array) -> Array:
+        return log_ratio(family, at, u, self.t, *self._ratio)
 
 
 @dataclass(frozen=True, repr=False)

@@ -23,6 +23,7 @@ from bayescens.targets.base import (
     Taylor,
     TimeTarget,
     compose,
+    log_ratio,
     outer,
     weighted_sum,
 )
@@ -99,7 +100,7 @@ class MeanLife(TimeTarget, ParametricTarget):
 
     def link(self, family: Family, at: Coordinates, u: Array) -> Array:
         if family.formulas.logmean:
-            return super().link(family, at, u)
+            return log_ratio(family, at, u, 0.0, "logmean")
         return _Mean().link(family, at, u)
 
     def taylor(self, family: Family, at: Coordinates, u: Array) -> Taylor:

@@ -9,6 +9,7 @@ from bayescens.common.types import Array
 from bayescens.data.samples import Samples
 from bayescens.errors import InputError
 from bayescens.families import Family
+from bayescens.models.effects import Averaged
 from bayescens.targets.base import Target, TimeTarget
 
 
@@ -20,6 +21,11 @@ class PredictiveTarget(TimeTarget, listed=False):
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
         """For each sample, that time and the number of units."""
         raise NotImplementedError
+
+
+def _require_one_group(target: Target, family: Family) -> None:
+    if isinstance(family, Averaged):
+        raise InputError(f"{target} is of units in the data, so name their group's level in At")
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,6 +93,7 @@ class Remaining(PredictiveTarget):
         return samples.withdrawn(self.withdrawn_at)
 
     def check(self, family: Family, samples: Samples | None) -> None:
+        _require_one_group(self, family)
         if samples is None:
             return
         ((time,), (units,)) = self.survivors(samples)
@@ -127,6 +134,7 @@ class NextRecord(PredictiveTarget):
         return samples.lower.max(axis=1) * rising, np.full(len(samples), self.k)
 
     def check(self, family: Family, samples: Samples | None) -> None:
+        _require_one_group(self, family)
         if samples is not None:
             times, (entry, cutoff) = samples.lower[0], samples.window
             linked = np.array_equal(times[:-1], entry[0, 1:]) or np.array_equal(

@@ -36,14 +36,14 @@ def resolve(target: Any, family: Family, samples: Samples | None = None) -> Targ
 def _needs_conditions(target: Target, family: Family) -> bool:
     if isinstance(target, Parameter):
         tape = family.design.quantities.get(target.name)
-        return target.name not in family.params and bool(
+        return target.name not in family.unknowns and bool(
             tape and tape.depends_on(range(family.width))[tape.outputs[0]]
         )
     return not (target.conditions() or isinstance(target, Formula | Failures))
 
 
 def _read(text: str, family: Family) -> Target:
-    if text in family.params or text in family.design.quantities:
+    if text in family.unknowns or text in family.design.quantities:
         return Parameter(text)
     if text.upper() in ("MTTF", "MTBF"):
         raise InputError(f"write {text} as MeanLife()")
@@ -68,7 +68,7 @@ def _closes_last(arguments: str) -> bool:
 def formula(text: str, tree: Node, family: Family) -> Formula:
     parts = []
     for name in tree.find("name") + tree.find("call"):
-        known = name in family.params or name in family.design.quantities
+        known = name in family.unknowns or name in family.design.quantities
         if name in tree.find("name") and not (known or re.fullmatch(r"[\w.]+", name)):
             raise InputError(
                 f"unknown parameter {name!r}; those of {family.name} are {', '.join(family.params)}"

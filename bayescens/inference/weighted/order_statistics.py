@@ -11,6 +11,7 @@ from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates
 from bayescens.models.problem import Problem
 from bayescens.targets import NextRecord, PredictiveTarget
+from bayescens.targets.base import log_ratio
 
 SCORES = np.arange(-7.0, 7.1, 0.5)  # normal scores at which to integrate over the order statistic
 
@@ -35,14 +36,18 @@ class OrderStatistic:
         record = isinstance(target.plain, NextRecord)
         falling = record and problem.samples.cutoff is not None
         last = problem.samples.lower.min(axis=1) if falling else start
-        passed = at.run(family.tape("logcdf" if falling else "logsf"), u, last[:, None])
+        passed = log_ratio(family, at, u, last[:, None], "logcdf" if falling else "logsf")
         survived = np.where(last[:, None] > 0, passed, 0.0)
         kind = _LowerRecord if falling else _UpperRecord if record else cls
         return kind(family, at, u, target.k, np.maximum(units, target.k), start, survived)
 
+    def _tail(self, which: str, y: Array, sample: Array) -> Array:
+        chosen = sample if len(self.u) > 1 else slice(1)  # one sample's points need no copies
+        return log_ratio(self.family, self.at[chosen], self.u[chosen], y[:, None], which)
+
     def cdf(self, y: Array, sample: Array) -> Array:
         """P(Y <= y) at every point, for a flat list of times, each of the sample named."""
-        logsf = self.at[sample].run(self.family.tape("logsf"), self.u[sample], y[:, None])
+        logsf = self._tail("logsf", y, sample)
         failed = -np.expm1(np.fmin(logsf - self.log_survived[sample], 0.0))
         return special.betainc(self.k, (self.units[sample] - self.k + 1)[:, None], failed)
 
@@ -64,7 +69,7 @@ class OrderStatistic:
 
 class _UpperRecord(OrderStatistic):
     def cdf(self, y: Array, sample: Array) -> Array:
-        logsf = self.at[sample].run(self.family.tape("logsf"), self.u[sample], y[:, None])
+        logsf = self._tail("logsf", y, sample)
         return special.gammainc(self.k, np.fmax(self.log_survived[sample] - logsf, 0.0))
 
     def levels(self, scores: Array) -> tuple[Array, Array]:
@@ -80,7 +85,7 @@ class _LowerRecord(_UpperRecord):
     """``log_survived`` is log F at the last record."""
 
     def cdf(self, y: Array, sample: Array) -> Array:
-        logcdf = self.at[sample].run(self.family.tape("logcdf"), self.u[sample], y[:, None])
+        logcdf = self._tail("logcdf", y, sample)
         return special.gammaincc(self.k, np.fmax(self.log_survived[sample] - logcdf, 0.0))
 
     def levels(self, scores: Array) -> tuple[Array, Array]:
