@@ -17,7 +17,7 @@ def uniform_scale(problem: Problem, theta: Array) -> tuple[Array, Array]:
     If the model is right they are a censored sample of the uniform distribution.
     """
     samples, family = problem.samples, problem.family
-    args = *family.features(samples.columns, samples.count.shape), *theta.T[..., None]
+    args = family.arguments(samples.columns, samples.count.shape, theta[:, None])
     entry, cutoff = samples.window
     start, lower, upper, stop = (
         family.evaluate("logsf", t, *args) for t in (entry, samples.lower, samples.upper, cutoff)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -27,10 +28,9 @@ def with_modes(
     modes, shape = np.array(family.design.modes, dtype=object), samples.count.shape
     if not len(modes):
         return samples
-    each = (family.features({**samples.columns, MODE: mode}, shape) for mode in modes[:, None])
-    logs = np.array(
-        [family.evaluate("logpdf", samples.lower, *z, *theta.T[..., None]) for z in each]
-    )
+    each = ({**samples.columns, MODE: mode} for mode in modes[:, None])
+    arguments = (family.arguments(columns, shape, theta[:, None]) for columns in each)
+    logs = np.array([family.evaluate("logpdf", samples.lower, *args) for args in arguments])
     with np.errstate(all="ignore"):
         shares = np.exp(logs - logs.max(axis=0)).cumsum(axis=0)
     picked = modes[(shares[:-1] < uniform(shape) * shares[-1]).sum(axis=0)]
@@ -60,11 +60,13 @@ def share_error(problem: Problem, typical: Callable[[], Array]) -> float:
     """How much the error of each interval's share among modes varies over typical parameters."""
     error = np.zeros(1)
     for block in (block for block in problem.blocks if block.kind == SHARE):
-        theta = typical().T[..., None]
+        unknowns = typical()[:, None]
+        theta = np.moveaxis(unknowns[..., : len(problem.family.params)], -1, 0)
         rows = np.unique(np.linspace(0, len(block.count) - 1, _MOST_ROWS).astype(int))
         rows = np.union1d(rows, np.argsort(-block.count)[:_MOST_ROWS])
         for row in rows:
             lower, upper, *features = block.ends[row]
+            features = problem.family.with_effects(features, unknowns)
             if upper < np.inf:
                 times = lower + (upper - lower) * _NODES
                 mine, whole = (
@@ -73,12 +75,12 @@ def share_error(problem: Problem, typical: Callable[[], Array]) -> float:
                     )
                     for given in (features, _unmarked(problem, features))
                 )
-                (used,) = term_tape(problem.family, SHARE)(lower, upper, *features, *theta[..., 0])
-                error = error + block.count[row] * (used - (mine - whole))
+                (used,) = term_tape(problem.family, SHARE)(lower, upper, *features, *theta)
+                error = error + block.count[row] * (used[:, 0] - (mine - whole))
     return float(np.std(error))
 
 
-def _unmarked(problem: Problem, features: list[float]) -> list[float]:
+def _unmarked(problem: Problem, features: list[Any]) -> list[Any]:
     """The same row's features, were its mode unknown."""
     pairs = zip(problem.family.design.features, features, strict=True)
     return [1.0 if MODE in feature.needs else value for feature, value in pairs]

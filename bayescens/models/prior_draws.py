@@ -10,6 +10,7 @@ from bayescens.common.types import Array
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.tapes import tape_of
 from bayescens.models.coordinates import kind_of, map_tape
+from bayescens.models.effects import with_drawn_effects
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 from bayescens.priors.elicited import FromPyMC, OnQuantile
@@ -20,18 +21,18 @@ _NODES, _HALVINGS = 4001, 64
 def parents(problem: Problem) -> dict[int, list[int]]:
     """Those of each parameter's prior, with every parameter after its own."""
     own = {
-        j: [k for k in range(problem.size) if k != j and ("input", k) in tape.nodes]
+        j: [k for k in range(len(problem.family.params)) if k != j and ("input", k) in tape.nodes]
         for j, (tape, _) in enumerate(problem.prior_terms)
     }
     return {j: own[j] for j in TopologicalSorter(own).static_order()}
 
 
 def prior_draws(problem: Problem, size: int, rng: np.random.Generator) -> Array:
-    """Of shape (parameters, size)."""
-    theta = np.ones((problem.size, size))
+    """Of shape (unknowns, size)."""
+    theta = np.ones((len(problem.family.params), size))
     for j in parents(problem):
         theta[j] = conditional_draws(problem, j, theta, rng.random(size))
-    return theta
+    return with_drawn_effects(problem.family, theta.T, rng).T
 
 
 def conditional_draws(problem: Problem, j: int, theta: Array, levels: Array) -> Array:

@@ -102,8 +102,7 @@ class AsObserved(Simulator):
             name: values[rows]
             for name, values in self.data.named_columns(family.design.needs).items()
         }
-        by_row = theta if theta.ndim == 3 else theta[:, None]
-        args = *family.features(columns, rows.shape), *np.moveaxis(by_row, -1, 0)
+        args = family.arguments(columns, rows.shape, theta if theta.ndim == 3 else theta[:, None])
         logp, logq = (
             np.logaddexp(
                 np.log1p(-chance) + family.evaluate(which, low, *args),

@@ -15,6 +15,7 @@ from bayescens.data.samples import Samples
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.binding import bind_to_levels
+from bayescens.models.effects import with_drawn_effects
 from bayescens.models.mapping import at
 from bayescens.models.modes import with_modes
 from bayescens.models.specification import Modelled
@@ -170,7 +171,7 @@ class Plan(Simulator, Spec, noun="plan"):
         ----------
         family : str, Family or model
         params : dict
-            The value of each parameter.
+            The value of each parameter. Random effects are drawn.
         seed : int or numpy.random.Generator, optional
 
         Returns
@@ -183,8 +184,9 @@ class Plan(Simulator, Spec, noun="plan"):
         <LifeData: 20 units: 8 failures, 12 right-censored>
         """
         chosen = family_under(family, [self])
-        theta = np.array([chosen.ordered(params, scalar=True)])
-        samples = self.sample(chosen, theta, np.random.default_rng(seed_number(seed)), 1)
+        rng = np.random.default_rng(seed_number(seed))
+        theta = with_drawn_effects(chosen, np.array([chosen.ordered(params, scalar=True)]), rng)
+        samples = self.sample(chosen, theta, rng, 1)
         try:
             return samples.first(self)
         except InputError:

@@ -10,6 +10,7 @@ from bayescens.common.threads import one_blas_thread
 from bayescens.common.types import Array
 from bayescens.data.samples import Samples
 from bayescens.errors import InputError
+from bayescens.families import Family
 from bayescens.inference import balanced
 from bayescens.inference.answers import Answer
 from bayescens.inference.methods import METHODS
@@ -20,6 +21,7 @@ from bayescens.inference.weighted.estimator import Weighted
 from bayescens.inference.weighted.order_statistics import OrderStatistic
 from bayescens.losses import Balanced
 from bayescens.models.coordinates import Coordinates
+from bayescens.models.effects import with_drawn_effects
 from bayescens.models.likelihood import impossible
 from bayescens.models.modes import with_modes
 from bayescens.models.problem import Problem
@@ -33,9 +35,9 @@ Key = Row | tuple[str, Target] | tuple[str, Target, str]
 
 def run_chunk(protocol: Protocol, chunk: Chunk) -> Tally:
     with np.errstate(all="ignore"), one_blas_thread():
-        samples, scores, seeds = _simulate(protocol, chunk)
+        theta, samples, scores, seeds = _simulate(protocol, chunk)
         answers = _guarded(protocol, chunk.cell, samples, seeds)
-        truths = {t: _truth(t, protocol, chunk.cell, samples, scores) for t in protocol.targets}
+        truths = {t: _truth(t, protocol.family, theta, samples, scores) for t in protocol.targets}
         rows = chunk.cell.rows(protocol)
         values = np.full((len(rows), len(ESTIMATES), len(samples)), np.nan)
         for out, row in zip(values, rows, strict=True):
@@ -44,8 +46,10 @@ def run_chunk(protocol: Protocol, chunk: Chunk) -> Tally:
         return Tally.of(values, [Counter(filter(None, answers[row].reason)) for row in rows])
 
 
-def _simulate(protocol: Protocol, chunk: Chunk) -> tuple[Samples, Array, Array]:
-    """The samples; a normal score for each one's future failures; and a seed for its sampler."""
+def _simulate(protocol: Protocol, chunk: Chunk) -> tuple[Array, Samples, Array, Array]:
+    """The true unknowns, one set or one for each sample; the samples; a normal score for each
+    one's future failures; and a seed for its sampler.
+    """
     plan, theta, blocks = chunk.cell.plan, np.array([chunk.cell.truth]), []
     for start in range(chunk.start, chunk.stop, BLOCK):
         rng = np.random.default_rng([protocol.seed, *chunk.cell.place, start // BLOCK])
@@ -57,22 +61,24 @@ def _simulate(protocol: Protocol, chunk: Chunk) -> tuple[Samples, Array, Array]:
     def uniform(shape: tuple[int, ...]) -> Array:
         return np.array([np.random.default_rng([seed, 2]).random(shape[1]) for seed in seeds])
 
+    if protocol.family.design.effects:
+        streams = (np.random.default_rng([seed, 3]) for seed in seeds)
+        theta = np.vstack([with_drawn_effects(protocol.family, theta, rng) for rng in streams])
     samples = plan.draw(protocol.family, theta, noise)
-    return with_modes(protocol.family, theta, samples, uniform), scores, seeds
+    return theta, with_modes(protocol.family, theta, samples, uniform), scores, seeds
 
 
-def _truth(
-    target: Target, protocol: Protocol, cell: Cell, samples: Samples, scores: Array
-) -> Array:
-    family, size = protocol.family, len(samples)
-    at = Coordinates(("real",) * len(cell.truth), np.zeros((size, 2 * len(cell.truth))))
-    theta = np.tile(cell.truth, (size, 1))
+def _truth(target: Target, family: Family, theta: Array, samples: Samples, scores: Array) -> Array:
+    size = len(samples)
+    at = Coordinates(("real",) * theta.shape[1], np.zeros((size, 2 * theta.shape[1])))
     if isinstance(target, PredictiveTarget):
-        law = OrderStatistic.of(target, Problem(family, None, samples), at, theta[:, None])
+        law = OrderStatistic.of(
+            target, Problem(family, None, samples), at, np.resize(theta, (size, 1, theta.shape[1]))
+        )
         return np.exp(law.log_quantiles(scores[:, None])[:, 0, 0])
     assert isinstance(target, ParametricTarget)
-    link = target.link(family, at[:1], theta[:1])
-    return np.repeat(np.exp(link) if target.is_log(family) else link, size)
+    link = target.link(family, at[: len(theta)], theta)
+    return np.resize(np.exp(link) if target.is_log(family) else link, size)
 
 
 def _guarded(protocol: Protocol, cell: Cell, samples: Samples, seeds: Array) -> dict[Key, Answer]:

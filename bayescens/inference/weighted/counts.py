@@ -23,12 +23,17 @@ def simulate_failures(problem: Problem, points: Points, within: Array) -> Array:
     running = samples.withdrawals[0] > 0
     age, units = samples.lower[0, running], samples.count[0, running]
     features = family.features({k: v[0, running] for k, v in samples.columns.items()}, age.shape)
-    runs = int(np.clip(_CELLS / len(age) / len(within), _FEWEST, _MOST)) // BATCHES * BATCHES
+    width = max(len(age) * len(within), problem.size)
+    runs = int(np.clip(_CELLS / width, _FEWEST, _MOST)) // BATCHES * BATCHES
     rng = np.random.default_rng(0)
     theta = problem.coordinates.theta(points.resampled(runs, rng)[None])[0]
     out = np.zeros((runs, len(within)), dtype=np.int64)
     for chunk in np.array_split(np.arange(runs), 1 + runs * len(age) // 500_000):
-        args = *features, *theta[chunk].T[..., None]
+        unknowns = theta[chunk, None]
+        args = (
+            *family.with_effects(features, unknowns),
+            *theta[chunk].T[: len(family.params), :, None],
+        )
         alive, before = units, family.evaluate("logsf", age, *args)
         for k, span in enumerate(within):
             after = family.evaluate("logsf", age + span, *args)
