@@ -14,8 +14,10 @@ from bayescens.models.likelihood import log_likelihood
 from bayescens.models.problem import Problem
 
 
-def _variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float) -> Tensor:
-    """The start is the variable's support point. As an ``initval`` it would break ``pm.do``,
+def variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float) -> Tensor:
+    """One parameter's prior.
+
+    The start is the variable's support point. As an ``initval`` it would break ``pm.do``,
     ``pm.observe``, ``compute_log_prior`` and ``copy``.
     """
     assert problem.priors
@@ -25,14 +27,14 @@ def _variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float
 
     def logp(value: Tensor, *others: Tensor) -> Tensor:
         known = dict(zip(parents, others, strict=True)) | {j: value}
-        inputs = [known.get(k) for k in range(problem.size)] + [
+        inputs = [known.get(k) for k in range(len(problem.family.params))] + [
             pt.constant(np.float64(v)) for v in numbers
         ]
         return rebuild(tape, inputs, known)[tape.outputs[0]] + 0.0 * value + np.float64(constant)
 
     def random(*others: Array, rng: np.random.Generator, size: Any) -> Array:
         levels = rng.random(size or np.broadcast_shapes(*map(np.shape, others)))
-        theta = np.ones((problem.size, levels.size))
+        theta = np.ones((len(problem.family.params), levels.size))
         for k, value in zip(parents, others, strict=True):
             theta[k] = np.broadcast_to(value, levels.shape).ravel()
         drawn = prior_draws.conditional_draws(problem, j, theta, levels.ravel())
@@ -64,7 +66,7 @@ def build(problem: Problem, start: Array) -> Any:
     made: dict[int, Tensor] = {}
     with pm.Model(model=None) as model:
         for j, own in prior_draws.parents(problem).items():
-            made[j] = _variable(problem, j, {k: made[k] for k in own}, start[j])
+            made[j] = variable(problem, j, {k: made[k] for k in own}, start[j])
         total = log_likelihood(problem.samples.first(), problem.family, *(made[j] for j in every))
         pm.Potential("likelihood", total)
     return model
