@@ -78,7 +78,7 @@ def fit_each(
     names += [] if {"nuts", "quadrature"} & set(names) else ["nuts"]
     number, problem = seed_number(seed), pose(data, family, priors)
     for name in names:
-        METHODS[name].check(problem.family, problem.priors or ())
+        METHODS[name].require_suited(problem.family, problem.priors)
     fits = {
         name: solve(data, problem, METHODS[name], None, 0)
         if METHODS[name].kind == "classical"

@@ -58,7 +58,8 @@ def fit(
         The same seed gives the same draws. Without one, a fresh seed is drawn and recorded.
     draws, tune, chains : int, optional
         Draws kept and tuning steps in each chain, and the number of chains. For NUTS the defaults
-        are 3000, 300 and 4. Methods that do not sample ignore these and the next two.
+        are 3000, 300 and 4, with 1500 draws for over 500 random effects.
+        Methods that do not sample ignore these and the next two.
     target_accept : float, default 0.8
         NUTS's target acceptance rate. After a divergence it is raised, and sampling starts again.
     cores : int, optional
@@ -117,11 +118,17 @@ def fit(
         raise InputError(
             f'fit has no option {next(iter(options))!r}; those of pm.sample need method="pymc"'
         )
+    problem = pose(data, family, priors)
     settings = how.settings(
-        draws=draws, tune=tune, chains=chains, target_accept=target_accept, cores=cores
+        size=problem.size,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        cores=cores,
     )
     settings = settings and replace(settings, progress=progress, options=options)
-    solution = solve(data, pose(data, family, priors), how, settings, seed_number(seed))
+    solution = solve(data, problem, how, settings, seed_number(seed))
     warn_of_data(solution)
     return _warned(solution) if isinstance(solution, WeightedSolution) else Fit(solution)
 
@@ -153,6 +160,10 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
     0.8
     """
     problem = pose(data, family, priors)
+    if problem.family.design.effects:
+        raise InputError(
+            "from_draws takes no random effects, since it could not check the draws; use fit"
+        )
     problem = problem.likelihood() if priors is None else problem
     with np.errstate(all="ignore"):
         run, notes = read_draws(idata, problem), []

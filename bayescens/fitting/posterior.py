@@ -14,6 +14,7 @@ from bayescens.checking.sensitivity import prior_sensitivity
 from bayescens.common import stack
 from bayescens.common.arguments import choose, listed, seed_number, whole
 from bayescens.common.types import FilePath, Seed
+from bayescens.engine.logmath import pt
 from bayescens.fitting.one_sample import beside
 from bayescens.fitting.result import Fit
 from bayescens.fitting.side_by_side import side_by_side
@@ -21,7 +22,8 @@ from bayescens.inference.estimates import Estimate
 from bayescens.inference.methods import METHODS, quadrature
 from bayescens.inference.solution import Losses, Targets, WeightedSolution
 from bayescens.io import saved
-from bayescens.models import pymc_model
+from bayescens.models import layered_model, pymc_model
+from bayescens.models.layers import layers, sites
 
 
 class Posterior(Fit, WeightedSolution):
@@ -62,7 +64,14 @@ class Posterior(Fit, WeightedSolution):
     @cached_property
     def model(self) -> Any:
         """The ``pm.Model`` of this posterior, with the likelihood as a ``pm.Potential``."""
-        return pymc_model.build(self.problem, np.median(self.theta, axis=(0, 1)))
+        problem, start = self.problem, np.median(self.theta, axis=(0, 1))
+        if not layers(problem):
+            return pymc_model.build(problem, start)
+        with np.errstate(all="ignore"):
+            found = sites(problem, self.draws.reshape(-1, problem.size))
+        return layered_model.build(
+            problem, start, pt.constant(layered_model.packed(problem, found))
+        )[0]
 
     @property
     def log_marginal_likelihood(self) -> Estimate:

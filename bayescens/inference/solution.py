@@ -27,6 +27,7 @@ from bayescens.inference.statuses import figures, posterior
 from bayescens.inference.weighted.estimator import Weighted
 from bayescens.losses import Balanced, Loss, SquaredError
 from bayescens.models.cautions import likely_mistakes
+from bayescens.models.layers import layers
 from bayescens.models.modes import share_error
 from bayescens.models.priors import named
 from bayescens.models.problem import Problem
@@ -250,7 +251,9 @@ class WeightedSolution(Solution):
 
     @cached_property
     def centre(self) -> Array:
-        """The densest of every fifth draw."""
+        """The densest of every fifth draw; in a funnel, where that is not typical, the medians."""
+        if layers(self.problem):
+            return np.median(self.theta, axis=(0, 1))
         u, theta = (a.reshape(-1, self.problem.size)[::5] for a in (self.draws, self.theta))
         return theta[self.problem.log_density.at(u, np.zeros(len(u), dtype=int)).argmax()]
 

@@ -10,16 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayescens.common.types import Array
 from bayescens.errors import ImproperPosteriorError
 from bayescens.families import Family
 from bayescens.inference.answers import Combined
 from bayescens.inference.expansion import CheckedExpansion
 from bayescens.inference.geometry.compression import compressed
-from bayescens.inference.geometry.propriety import Geometry, name_improper_prior
+from bayescens.inference.geometry.points import Draws
+from bayescens.inference.geometry.propriety import Geometry, locate_mass, name_improper_prior
 from bayescens.inference.mcmc.runs import Settings
 from bayescens.inference.mcmc.unaided import beyond_the_ridge
 from bayescens.inference.methods.method import Batch, Method, Part
-from bayescens.inference.statuses.reasons import no_reasons
+from bayescens.inference.statuses import posterior
+from bayescens.inference.statuses.reasons import first, no_reasons
+from bayescens.inference.weighted.estimator import FromDraws
+from bayescens.models.identifiability import why_effects_fit_all
+from bayescens.models.layers import layers, without_layers
 from bayescens.models.priors import Priors, resolve_priors
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
@@ -33,7 +39,7 @@ def pose(
     """The family in its unknown parameters, and their priors, if these methods can take them."""
     unknown, resolved = resolve_priors(family, priors)
     for method in methods:
-        method.check(unknown, resolved)
+        method.require_suited(unknown, resolved)
     return unknown, resolved
 
 
@@ -41,7 +47,12 @@ def solve(
     batch: Batch, method: Method, settings: Settings | None = None
 ) -> tuple[Combined, list[Part]]:
     """The answers for every sample, and the parts that they are gathered from."""
-    method.check(batch.problem.family, batch.problem.priors or ())
+    method.require_suited(batch.problem.family, batch.problem.priors)
+    if method.layered and layers(batch.problem):
+        unsolved, parts = _layered(
+            batch, locate_mass(without_layers(batch.problem)), method, settings
+        )
+        return Combined(unsolved, [part[:2] for part in parts]), parts
     rest, alone = copy(batch), _unaided(batch, method, settings)
     if alone:
         done = [part.places[0] for part in alone]
@@ -61,13 +72,46 @@ def _unaided(batch: Batch, method: Method, settings: Settings | None) -> list[Pa
     return parts
 
 
+def _layered(
+    batch: Batch, geometry: Geometry, method: Method, settings: Settings | None
+) -> tuple[Array, list[Part]]:
+    """Why any sample has no posterior, and the others' parts.
+
+    ``geometry``, that of the problem without its layers, says which exist and where to start.
+    """
+    assert method.layered
+    unsolved, parts = geometry.reasons, []
+    for region in geometry.regions:
+        for k, i in enumerate(region.index.tolist()):
+            unsolved[i] = why_effects_fit_all(problem := batch.problem[i : i + 1])
+            if unsolved[i]:
+                continue
+            run = method.layered(problem, region.mode[k], settings, int(batch.seeds[i]))
+            doubt = first(
+                region.doubt[k : k + 1],
+                posterior.unweighed_modes(not region.multimodal),
+                next(iter(run.diagnostics.problems), ""),
+            )
+            estimator = FromDraws(problem, Draws.of(run.u[None]), doubt, None)
+            parts.append(Part(np.array([i]), estimator, [run]))
+    return unsolved, parts
+
+
 def solve_alone(
     problem: Problem, method: Method, settings: Settings | None, seed: int
 ) -> tuple[Part, list[str]]:
     """One sample's answers with every check, and the notes on its posterior."""
-    method.check(problem.family, problem.priors or ())
+    method.require_suited(problem.family, problem.priors)
+    seeds = np.random.SeedSequence(seed).generate_state(1)
+    if method.layered and layers(problem):
+        geometry = locate_mass(simpler := without_layers(problem))
+        require_posterior(simpler, geometry)
+        (reason,), parts = _layered(Batch(problem, seeds), geometry, method, settings)
+        if reason:
+            raise ImproperPosteriorError(reason)
+        return parts[0], [_UNAIDED]
     problem = compressed(problem) if method.kind == "exact" else problem
-    batch = Batch(problem, np.random.SeedSequence(seed).generate_state(1))
+    batch = Batch(problem, seeds)
     if method.kind not in ("exact", "expansion"):
         return solve(batch, method, settings)[1][0], []
     if alone := _unaided(batch, method, settings):

@@ -48,6 +48,32 @@ def why_unidentified(problem: Problem) -> str:
     return ""
 
 
+def why_effects_fit_all(problem: Problem) -> str:
+    """Why a shape is unbounded in the first sample, if random effects could leave it no spread.
+
+    They could if, in each combination of their groups, all the units agree on one life.
+    """
+    family, samples = problem.family, problem.samples[:1]
+    on_time = [e for e in family.design.effects if e.parameter.rpartition(".")[2] != "hazard"]
+    shapes = [
+        prefix + base.params[base.formulas.leading]
+        for prefix, base in family.bases.items()
+        if len(base.params) > 1 and any(e.parameter.startswith(prefix) for e in on_time)
+    ]
+    shapes = [name for name in shapes if name in (family.params[j] for j in problem.improper)]
+    if not shapes:
+        return ""
+    data = samples.first()
+    level = data.levels({name for effect in on_time for name in effect.group})
+    latest, earliest = np.zeros(level.max() + 1), np.full(level.max() + 1, np.inf)
+    np.maximum.at(latest, level, data.lower)
+    np.minimum.at(earliest, level, data.upper)
+    return (
+        "the posterior is improper: no group shows how much its units differ, so the random "
+        f"effects could explain all the spread; give {shapes[0]} a proper prior"
+    ) * bool((latest <= earliest).all())
+
+
 def _undetermined(predictor: Predictor, columns: dict[str, Array], rows: Array) -> str:
     """The slopes that can change with no change of the predictor in these rows."""
     design = np.column_stack(

@@ -27,7 +27,8 @@ class Diagnostics:
     chains : int or None
     rhat, ess_bulk, ess_tail : dict of str to float
         For each parameter: the rank-normalised split R-hat, which must be below 1.01, and the
-        effective sample sizes, which must be 400 or more.
+        effective sample sizes, which must be 400 or more. For a random effect, those of its worst
+        level.
     divergences, max_treedepth : int or None
         The NUTS transitions that diverged, and that hit the depth limit. Both must be 0.
     pareto_k : float or None
@@ -71,18 +72,28 @@ class Diagnostics:
         return f"{'passed' if self.ok else 'FAILED'}: {', '.join(parts)}"
 
 
-def check_chains(names: tuple[str, ...], theta: Array, stats: Mapping[str, Array]) -> Diagnostics:
-    """Check draws of shape (chains, draws, parameters)."""
-    rhat, bulk, tail = (
-        dict(zip(names, figures, strict=True))
-        for figures in zip(*map(rhat_and_ess, np.moveaxis(theta, -1, 0)), strict=True)
-    )
+def check_chains(
+    names: tuple[str, ...],
+    theta: Array,
+    stats: Mapping[str, Array],
+    effects: Mapping[str, slice] | None = None,
+) -> Diagnostics:
+    """Check draws of shape (chains, draws, unknowns). An effect is as good as its worst level."""
+    rhat, bulk, tail = {}, {}, {}
+    for name, own in (
+        {k: slice(j, j + 1) for j, k in enumerate(names)} | dict(effects or {})
+    ).items():
+        figures = np.array(list(map(rhat_and_ess, np.moveaxis(theta[..., own], -1, 0))))
+        rhat[name], (_, bulk[name], tail[name]) = (
+            float(figures[:, 0].max()),
+            figures.min(axis=0).tolist(),
+        )
     divergences, deep = (
         int(stats[name].sum()) if name in stats else None
         for name in ("diverging", "reached_max_treedepth")
     )
     found = [draws.divergences(divergences), draws.tree_depth(deep)]
-    for name in names:
+    for name in rhat:
         ess = np.minimum(bulk[name], tail[name])
         found += [draws.r_hat(name, rhat[name]), draws.chain_ess(name, ess)]
     problems, (chains, length, _) = tuple(filter(None, found)), theta.shape

@@ -116,6 +116,16 @@ def _by_pointer(
     }
 
 
+def run(model: Any, *, shown: bool, **settings: Any) -> Any:
+    """``nutpie.sample``, which by itself would swallow an interrupt and give part of the chains."""
+    running = library("nutpie").sample(model, progress_bar=shown, blocking=False, **settings)
+    try:
+        return running.wait()
+    except BaseException:
+        running.cancel()
+        raise
+
+
 def _by_public_interface(density: Density, shown: bool, **settings: Any) -> Draws:
     model = library("nutpie.compiled_pyfunc").from_pyfunc(
         density.dimension,
@@ -126,14 +136,13 @@ def _by_public_interface(density: Density, shown: bool, **settings: Any) -> Draw
         ["z"],
         make_initial_point_fn=partial(_start, density.dimension),
     )
-    running = library("nutpie").sample(model, progress_bar=shown, blocking=False, **settings)
-    try:
-        trace = running.wait()
-    except BaseException:  # nutpie would swallow an interrupt and return part of the chains
-        running.cancel()
-        raise
+    trace = run(model, shown=shown, **settings)
+    return trace["posterior"]["z"].values, statistics(trace)
+
+
+def statistics(trace: Any) -> dict[str, Array]:
     recorded = trace["sample_stats"]
-    return trace["posterior"]["z"].values, {
+    return {
         ours: recorded[theirs if theirs in recorded else ours].values
         for theirs, ours in _STATS.items()
     }

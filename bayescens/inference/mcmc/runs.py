@@ -64,7 +64,9 @@ def checked(problem: Problem, u: Array, stats: dict[str, Array], chains: int = 0
     """The run of the only sample that has these draws."""
     by_chain = u.reshape(1, chains or len(stats["diverging"]), -1, u.shape[1])
     (theta,) = problem.coordinates.theta(by_chain)
-    return Run(u, check_chains(problem.family.params, theta, stats), stats=stats)
+    return Run(
+        u, check_chains(problem.family.params, theta, stats, problem.family.places), stats=stats
+    )
 
 
 def mixed(problem: Problem, runs: list[Run], picks: Array, mass: Array) -> Run:

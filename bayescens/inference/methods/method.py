@@ -14,6 +14,7 @@ from bayescens.families import Family
 from bayescens.inference.answers import Estimator
 from bayescens.inference.geometry.coverage import covering_geometry
 from bayescens.inference.geometry.maxima import Maxima, find_maxima
+from bayescens.inference.geometry.newton import Maximum
 from bayescens.inference.geometry.propriety import Geometry, locate_mass
 from bayescens.inference.mcmc.runs import Run, Sampler, Settings, sample_region, summarise_runs
 from bayescens.models.problem import Problem
@@ -23,6 +24,7 @@ from bayescens.targets import PredictiveTarget, Target
 
 _LEAST = {"draws": 50, "tune": 20, "chains": 1, "cores": 1}
 _MOST_DRAWS = 50_000_000
+_LARGE, _DRAWS_IF_LARGE = 500, 1500  # every draw of every unknown is kept
 
 
 @dataclass
@@ -71,9 +73,18 @@ class Method:
     check: Callable[[Family, tuple[Prior, ...]], object] = lambda family, priors: None
     # Solves one sample that the geometry cannot serve, from its problem, settings and seed.
     unaided: Callable[[Problem, Any, int], tuple[Estimator, Run] | None] | None = None
+    # Draws one sample that has layers, from its problem, its mode without them, settings and seed.
+    layered: Callable[[Problem, Maximum, Any, int], Run] | None = None
 
-    def settings(self, *, many: bool = False, **given: Any) -> Settings | None:
-        """The defaults, with whatever the user set in their place."""
+    def require_suited(self, family: Family, priors: tuple[Prior, ...] | None) -> None:
+        if family.design.effects and not self.layered:
+            raise InputError(
+                f"{self.name} cannot take random effects; use NUTS, the default method of fit"
+            )
+        self.check(family, priors or ())
+
+    def settings(self, *, many: bool = False, size: int = 0, **given: Any) -> Settings | None:
+        """The defaults for this many unknowns, with whatever the user set in their place."""
         if self.defaults is None:
             return None
         chosen = {name: value for name, value in given.items() if value is not None}
@@ -82,7 +93,11 @@ class Method:
             chosen[name] = whole(name, chosen[name], _LEAST[name], most)
         if "target_accept" in chosen:
             chosen["target_accept"] = probability("target_accept", chosen["target_accept"])
-        settings = replace(self.defaults[many], **chosen)
+        usual = self.defaults[many]
+        fewer: dict[str, Any] = (
+            {"draws": min(usual.draws, _DRAWS_IF_LARGE)} if size > _LARGE else {}
+        )
+        settings = replace(usual, **fewer | chosen)
         if (total := (settings.draws + settings.tune) * settings.chains) > _MOST_DRAWS:
             raise InputError(
                 f"the chains would hold {total:,} draws in all, over the limit of {_MOST_DRAWS:,}; "

@@ -11,10 +11,12 @@ from functools import partial
 from typing import Any
 
 from bayescens.common.quiet import watched
+from bayescens.inference.geometry.newton import Maximum
 from bayescens.inference.geometry.regions import Region
 from bayescens.inference.geometry.transport import TransportMap, transport_maps
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.density import Density
+from bayescens.inference.mcmc.layered import sample_layered
 from bayescens.inference.mcmc.runs import Run, Settings, checked
 from bayescens.inference.mcmc.unaided import sample_unaided
 from bayescens.inference.methods.method import Method, by_sampling
@@ -33,13 +35,21 @@ _DIMENSION = 12
 _LONG = 5e6  # rows times draws that take about a second
 
 
+def _attempts(settings: Settings) -> list[dict[str, Any]]:
+    stricter = (r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)
+    return [{"target_accept": settings.target_accept}, *stricter]
+
+
+def layered(problem: Problem, mode: Maximum, settings: Settings, seed: int) -> Run:
+    return sample_layered(problem, mode, settings, seed, _attempts(settings))
+
+
 def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings, seed: int) -> Run:
     """Those of one sample."""
     work = problem.samples.count.shape[1] * settings.draws * settings.chains
     shown = watched() and work > _LONG if settings.progress is None else settings.progress
     density = Density(problem.log_density, i, transport, _DIMENSION)
-    stricter = (r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)
-    for steps in ({"target_accept": settings.target_accept}, *stricter):
+    for steps in _attempts(settings):
         z, stats = nutpie.sample(
             density,
             draws=settings.draws,
@@ -63,5 +73,10 @@ def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator
 
 _DEFAULTS = Settings(3000, 300, 4), Settings(500, 100, 4, cores=1)
 METHOD = Method(
-    "nuts", "exact", by_sampling(sample), _DEFAULTS, unaided=partial(sample_unaided, chains)
+    "nuts",
+    "exact",
+    by_sampling(sample),
+    _DEFAULTS,
+    unaided=partial(sample_unaided, chains),
+    layered=layered,
 )
