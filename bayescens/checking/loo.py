@@ -17,10 +17,13 @@ from bayescens.inference.methods.method import Batch
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.statuses import draws
 from bayescens.inference.weighted.estimator import Weighted
+from bayescens.models.effects import deviation
 from bayescens.models.problem import Problem
 
 _ROWS = 32
 _REFITS = 20
+_SCORES = np.linspace(-7, 7, 113)
+_INTEGRATED_DRAWS, _CELLS, _INTEGRAL_ERROR = 2000, 1_000_000, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +74,18 @@ def leave_one_out(post: WeightedSolution) -> Loo:
         a[0] for a in (problem.samples.lower, problem.samples.upper, problem.samples.count)
     )
     elpd, fitted, k = np.empty((3, len(count)))
-    influence = np.zeros(len(u))
+    batches = np.zeros(BATCHES)
     for first in range(0, len(count), _ROWS):
         rows = np.arange(first, min(first + _ROWS, len(count)))
-        for row, loglik in zip(rows, problem.pointwise(u, rows).T, strict=True):
-            log_weight, k[row] = psis(-loglik)
-            log_weight = log_weight - log_total(log_weight)
-            elpd[row] = log_total(log_weight + loglik)
+        for row, loglik in zip(rows.tolist(), problem.pointwise(u, rows).T, strict=True):
             fitted[row] = log_total(loglik) - np.log(len(u))
-            influence += count[row] * (np.exp(log_weight + loglik - elpd[row]) - np.exp(log_weight))
-    batches = np.array([part.sum() for part in np.array_split(influence, BATCHES)])
+            elpd[row], k[row], influence = _left_out(loglik)
+            if not k[row] < draws.MAX_PARETO_K and problem.family.design.effects:
+                with np.errstate(all="ignore"):
+                    integrated = _over_its_effect(problem, u, row)
+                if np.isfinite(integrated).all():
+                    elpd[row], k[row], influence = _left_out(integrated)
+            batches += count[row] * influence
     doubtful = np.flatnonzero(~(k < draws.MAX_PARETO_K) | _sets_bound(problem))
     exact = np.zeros(len(count), dtype=bool)
     if 0 < len(doubtful) <= _REFITS and problem.size <= MOST_GRID_PARAMETERS and problem.priors:
@@ -100,6 +105,39 @@ def leave_one_out(post: WeightedSolution) -> Loo:
         *post.verdict(reason),
         Table(columns | {"elpd": elpd, "pareto_k": k, "refitted": exact}),
     )
+
+
+def _left_out(loglik: Array) -> tuple[float, float, Array]:
+    """A unit's elpd, the Pareto k of its weights, and each batch's influence on the elpd."""
+    log_weight, k = psis(-loglik)
+    log_weight = log_weight - log_total(log_weight)
+    elpd = log_total(log_weight + loglik)
+    influence = np.exp(log_weight + loglik - elpd) - np.exp(log_weight)
+    return float(elpd), k, np.bincount(np.arange(len(loglik)) * BATCHES // len(loglik), influence)
+
+
+def _over_its_effect(problem: Problem, u: Array, row: int) -> Array:
+    """A unit's log-likelihood given its group's other units, with the finest effect integrated out.
+
+    In a small group one unit sways that effect too much for reweighting, but sways little else
+    (Li, Qiu, Zhang and Feng, "Approximating cross-validatory predictive evaluation in Bayesian
+    latent variable models with integrated IS and WAIC"). NaN where the nodes are too few.
+    """
+    family, u = problem.family, u[:: max(1, len(u) // _INTEGRATED_DRAWS)]
+    effect = max(family.design.effects, key=lambda effect: len(effect.levels))
+    (level,) = effect.level_of(problem.samples.columns)
+    rows = np.flatnonzero(level == level[row])
+    theta = problem.coordinates.first(size := len(family.params)).theta(u[None, :, :size])[0]
+    values, parts = deviation(family, effect)(*theta.T)[0][:, None] * _SCORES, []
+    for chunk in np.array_split(np.arange(len(u)), 1 + values.size * len(rows) // _CELLS):
+        logs = problem.pointwise(u[chunk, None], rows, {effect.name: values[chunk]})
+        units = problem.samples.count[0, rows]
+        ends = [
+            np.where(n > 0, logs, 0.0) @ n - _SCORES**2 / 2 for n in (units, units - (rows == row))
+        ]
+        parts.append([np.subtract(*(log_total(e[:, ::step]) for e in ends)) for step in (1, 2)])
+    fine, coarse = np.hstack(parts)
+    return np.where(np.mean(np.abs(fine - coarse)) < _INTEGRAL_ERROR, fine, np.nan)
 
 
 def _sets_bound(problem: Problem) -> Array:

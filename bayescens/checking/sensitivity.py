@@ -37,7 +37,7 @@ def prior_sensitivity(post: WeightedSolution) -> pd.DataFrame:
     if not post.priors:
         raise InputError("the priors of these draws are unknown; give them to from_draws")
     names = post.family.params
-    theta = post.theta.reshape(-1, len(names))
+    theta = post.theta[..., : len(names)].reshape(-1, len(names))
     low, high = np.transpose(post.family.bounds)
     theta = theta[((theta > low) & (theta < high)).all(axis=1)]  # a few may overflow or underflow
     scores = special.ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))

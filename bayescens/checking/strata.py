@@ -35,7 +35,7 @@ class Stratum:
     @property
     def name(self) -> str:
         return ", ".join(
-            f"{name} = {value if isinstance(value, str) else f'{value:g}'}"
+            f"{name} = {f'{value:g}' if isinstance(value, int | float) else value}"
             for name, value in self.conditions.items()
         )
 
@@ -66,7 +66,7 @@ def strata(
     """Those asked for; or each tested level; or, with too many, one at typical conditions."""
     design, columns = fit.family.design, fit.data.columns
     levels: list[dict[str, Any]] = [dict(conditions or {})]
-    if needs := [name for name in design.needs if name not in levels[0]]:
+    if needs := [name for name in design.required if name not in levels[0]]:
         seen = sorted(set(zip(*(columns[name].tolist() for name in needs), strict=True)))
         if len(seen) > _MOST:
             seen = [tuple(np.sort(columns[name])[len(columns[name]) // 2] for name in needs)]
