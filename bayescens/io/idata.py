@@ -11,7 +11,9 @@ from xarray.core import indexing
 from bayescens._version import __version__
 from bayescens.checking.replicates import Units
 from bayescens.common.types import Array
+from bayescens.families import Family
 from bayescens.inference.solution import WeightedSolution
+from bayescens.models.layered_model import dimension
 from bayescens.models.prior_draws import prior_draws
 
 _DIMS = ("chain", "draw")
@@ -71,11 +73,10 @@ def groups(post: WeightedSolution) -> dict[str, Any]:
         variable = _by_unit(compute, (*map(len, axes.values()), data.n))
         return xr.Dataset({"likelihood": variable}, axes | labels, attrs)
 
-    theta = dict(zip(post.problem.family.params, np.moveaxis(post.theta, 2, 0), strict=True))
     units = Units(post, post.seed or 0)
     rows = {"lower": data.lower, "upper": data.upper, "count": data.count, **data.truncation}
     result = {
-        "posterior": by_draw(theta),
+        "posterior": _unknowns(post.family, post.theta, attrs),
         "log_likelihood": by_unit(_log_likelihood(post), coords),
         "posterior_predictive": by_unit(units.recorded, coords),
         "observed_data": by_unit(lambda _, chosen: units.observed(chosen), {}),
@@ -99,10 +100,22 @@ def with_extras(post: WeightedSolution) -> dict[str, Any]:
     result["predictions"] = xr.Dataset({"likelihood": lives}, coords, attrs)
     if post.problem.priors and not post.problem.improper:
         theta = prior_draws(post.problem, _PRIOR_DRAWS, np.random.default_rng(post.seed or 0))
-        named = zip(post.problem.family.params, theta, strict=True)
-        axes = {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
-        result["prior"] = xr.Dataset({k: (_DIMS, v[None]) for k, v in named}, axes, attrs)
+        result["prior"] = _unknowns(post.family, theta.T[None], attrs)
     return result
+
+
+def _unknowns(family: Family, theta: Array, attrs: dict[str, str]) -> Any:
+    """Each parameter, and each random effect by level, from draws (chains, draws, unknowns)."""
+    coords: dict[str, Any] = {
+        k: np.arange(size) for k, size in zip(_DIMS, theta.shape, strict=False)
+    }
+    variables: dict[str, Any] = {
+        k: (_DIMS, theta[..., j].copy()) for j, k in enumerate(family.params)
+    }
+    for effect in family.design.effects:
+        coords[axis := dimension(effect)] = effect.labels
+        variables[effect.name] = (*_DIMS, axis), theta[..., family.places[effect.name]].copy()
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _by_unit(compute: Callable[[Array, Array], Array], shape: tuple[int, ...]) -> Any:

@@ -58,7 +58,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
         "seed": post.seed,
         "step": None,
         "unaided": isinstance(post.estimator, FromDraws) and post.estimator.grid is None,
-        "coordinates": post.problem.coordinates.kinds,
+        "coordinates": post.problem.coordinates.kinds[: len(post.family.params)],
         "diagnostics": asdict(post.diagnostics),
         "versions": post.versions or versions(),
     }
@@ -78,7 +78,10 @@ def save(post: WeightedSolution, path: FilePath) -> None:
     )
     datasets = {k: v.rename({name: storable(name) for name in v}) for k, v in datasets.items()}
     datasets = {group: dataset.load() for group, dataset in datasets.items()}
-    held = {group: list(dataset.variables) for group, dataset in datasets.items()}
+    held = {
+        group: [name for name, values in dataset.variables.items() if values.dtype.kind in "biuf"]
+        for group, dataset in datasets.items()
+    }
     datasets["bayescens"].attrs |= {"held": json.dumps(held), "sha256": _checksum(datasets, held)}
     with replacing(path) as scratch, silenced():
         xr.DataTree.from_dict(datasets).to_netcdf(scratch, engine="h5netcdf")
@@ -145,7 +148,8 @@ def _restore(tree: Any) -> WeightedSolution:
     family, priors = resolve_priors(family_for(data, from_record(record)), record["priors"])
     problem = Problem(family, priors if record["priors"] else None, checked(data, family))
     u, log_weight, group = (own[name].values[None] for name in ("free", "log_weight", "group"))
-    if tuple(record["coordinates"]) != problem.coordinates.kinds or u.shape[2] != problem.size:
+    kinds = problem.coordinates.kinds[: len(family.params)]
+    if tuple(record["coordinates"]) != kinds or u.shape[2] != problem.size:
         raise ValueError("the points do not belong to the model")
     points: Points = Draws.of(u, log_weight)
     if record["step"]:
