@@ -13,12 +13,14 @@ from bayescens.plots._curves import (
 from bayescens.plots._draws import posterior, prior_posterior, profile
 from bayescens.plots._effects import forest, life_stress
 from bayescens.plots._fit import pp, probability, qq, residuals
+from bayescens.plots._groups import effects
 from bayescens.plots._methods import methods
 
 __all__ = [
     "autocorrelation",
     "cdf",
     "density",
+    "effects",
     "failures",
     "forest",
     "hazard",

@@ -9,7 +9,7 @@ from bayescens.checking.strata import Stratum, strata
 from bayescens.common import arguments
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
-from bayescens.models.mapping import condition_columns
+from bayescens.models.mapping import at as law_at
 from bayescens.plots._bands import band, some_draws
 from bayescens.plots._style import (
     COLOURS,
@@ -65,12 +65,16 @@ def life_stress(
     levels = np.r_[tested[stress], use.get(stress, [])]
     grid = np.linspace(levels.min(), levels.max(), 25)
     held = dict(strata(fit, {**design.initial, **use, stress: grid[0]})[0].conditions)
-    family = fit.family.under(held)
-    features = family.features(condition_columns(held) | {stress: grid}, grid.shape)
+    laws = [law_at(fit.family, tuple(sorted((held | {stress: x}).items()))) for x in grid.tolist()]
     ax = panel(ax, 4.4, xlabel=literal(stress), ylabel=time_label(fit, "life"))
     for p, name, c in ((0.5, "median life", MODEL), (0.1, "B10 life", COLOURS[0])):
         with np.errstate(all="ignore"):
-            logs = family.log_quantile(np.log(p), np.log1p(-p), *features, *some_draws(fit)[:, ::2])
+            logs = np.hstack(
+                [
+                    law.log_quantile(np.log(p), np.log1p(-p), *some_draws(fit)[:, ::2])
+                    for law in laws
+                ]
+            )
         band(
             ax,
             grid,
@@ -89,7 +93,7 @@ def life_stress(
         ax.axvline(use[stress], c=DATA, lw=0.8, ls="--", label="use condition")
     log_axis(ax, "y")
     del held[stress]
-    return with_legend(ax, Stratum(held, family, None).name)
+    return with_legend(ax, Stratum(held, laws[0], None).name)
 
 
 def forest(post: Solution, prob: float = 0.95, *, ax: Any = None) -> Any:

@@ -13,6 +13,7 @@ from bayescens.data.lifedata import LifeData
 from bayescens.families.design import MODE
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.solution import Solution, WeightedSolution
+from bayescens.models.effects import New
 from bayescens.targets import Failures, Hazard, Quantile, Target
 
 _LIVES = {0.1: "B10", 0.5: "median"}
@@ -72,13 +73,15 @@ def lives(
     for group, (p, name) in product(groups, _LIVES.items()):
         target = post.target(group.of(Quantile(p)))
         median, bound = post.estimate(target, "AbsoluteError"), post.interval(target, prob, "lower")
-        with np.errstate(all="ignore"):
-            mle = post.figure(target, post.maximum.plug_in(target))
         record = {"conditions": group.name} if group.name else {}
         record[f"life ({unit})" if unit else "life"] = name
         record["estimate"] = _starred(median.value, median.status != "ok")
         record[f"{100 * prob:g}% lower bound"] = _starred(bound.lower, bound.status != "ok")
-        records.append(record | {"MLE": _starred(mle.value, mle.status == "unreliable")})
+        if not post.family.design.effects:
+            with np.errstate(all="ignore"):
+                mle = post.figure(target, post.maximum.plug_in(target))
+            record["MLE"] = _starred(mle.value, mle.status == "unreliable")
+        records.append(record)
         if group is groups[0]:
             subject = f"At {group.name}, the {name} life" if group.name else f"The {name} life"
             subject += ", by which a tenth of units fail," if p == 0.1 else ""
@@ -103,10 +106,16 @@ def _life_is(data: LifeData, median: Estimate, bound: Interval) -> str:
     return text
 
 
+def in_a_new_group(post: Solution) -> dict[str, New]:
+    design = post.family.design
+    return {name: New() for name in design.needs if name not in design.required}
+
+
 def wear_out(post: WeightedSolution) -> Iterator[str]:
     """Whether the hazard is higher late in the data than early, for each mode."""
-    groups = strata(post, post.family.design.initial, by_mode=True)
-    for group in groups[: max(1, len(post.family.design.modes))]:
+    design = post.family.design
+    groups = strata(post, design.initial | in_a_new_group(post), by_mode=True)
+    for group in groups[: max(1, len(design.modes))]:
         data = group.data or post.data
         failures = data.upper[data.upper < post.family.widest_support[1]]
         late = max(data.lower.max(), failures.max(initial=0))

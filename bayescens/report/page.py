@@ -159,6 +159,8 @@ def _curves(post: WeightedSolution, group: Stratum, asked: list[Target], prob: f
         section.draw("The fraction that each mode fails.", plots.incidence(post, prob))
     if "forest" in own:
         section.draw("The effect of each covariate.", plots.forest(post, prob))
+    if "effects" in own:
+        section.draw("How the groups differ.", plots.effects(post, prob))
     if spans := [target.within for target in asked if isinstance(target, Failures)]:
         section.draw(
             "Failures to come among the units still running.",

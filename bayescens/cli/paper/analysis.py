@@ -147,12 +147,19 @@ def _figures(
     weighted = isinstance(post, WeightedSolution)
     curves = post.curve_draws is not None
     chains = isinstance(post, WeightedSolution) and post.diagnostics.chains
+    grouped = post.family.design.effects
     candidates = (
         (curves, "cdf", "The fitted distribution function", (prob,)),
         (curves, "density", "The fitted density", (prob,)),
         (curves, "pp", "P-P plot", ()),
         (curves, "qq", "Q-Q plot", ()),
-        (post.maximum.interior[0], "profile", "Profile log-likelihood", (None, prob)),
+        (grouped, "effects", "The random effects", (prob,)),
+        (
+            not grouped and post.maximum.interior[0],
+            "profile",
+            "Profile log-likelihood",
+            (None, prob),
+        ),
         (chains, "trace", "The chains", ()),
         (chains, "autocorrelation", "Autocorrelation of the draws", ()),
         (weighted, "posterior", "Posterior densities", (targets[:9], losses[:3], prob)),
