@@ -22,6 +22,7 @@ from bayescens.models.problem import Problem
 
 _ROWS = 32
 _REFITS = 20
+_FINITE_VARIANCE = 0.5  # the Pareto k above which smoothing leaves a bias
 _SCORES = np.linspace(-7, 7, 113)
 _INTEGRATED_DRAWS, _CELLS, _INTEGRAL_ERROR = 2000, 1_000_000, 0.05
 
@@ -80,7 +81,7 @@ def leave_one_out(post: WeightedSolution) -> Loo:
         for row, loglik in zip(rows.tolist(), problem.pointwise(u, rows).T, strict=True):
             fitted[row] = log_total(loglik) - np.log(len(u))
             elpd[row], k[row], influence = _left_out(loglik)
-            if not k[row] < draws.MAX_PARETO_K and problem.family.design.effects:
+            if not k[row] < _FINITE_VARIANCE and problem.family.design.effects:
                 with np.errstate(all="ignore"):
                     integrated = _over_its_effect(problem, u, row)
                 if np.isfinite(integrated).all():
