@@ -10,10 +10,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bayescens.common.quiet import watched
-from bayescens.inference.geometry.newton import Maximum
+from bayescens.inference.geometry.newton import Maximum, invert
 from bayescens.inference.geometry.regions import Region
-from bayescens.inference.geometry.transport import TransportMap, transport_maps
+from bayescens.inference.geometry.transport import TransportMap, linear_map, transport_maps
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.density import Density
 from bayescens.inference.mcmc.layered import sample_layered
@@ -68,7 +70,15 @@ def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings
 def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
     maps = transport_maps(region.basins, region.ridge)
     for i, (transport, seed) in enumerate(zip(maps, seeds, strict=True)):
-        yield chains(region.basins, i, transport, settings, seed)
+        run = chains(region.basins, i, transport, settings, seed)
+        if run.diagnostics.problems and not run.diagnostics.divergences:
+            # A ridge that bends sharply gives a map that is worse than none.
+            covariance = np.atleast_2d(np.cov(run.u.T))
+            if invert(-covariance)[1]:
+                plain = linear_map(run.u.mean(axis=0), covariance)
+                again = chains(region.basins, i, plain, settings, seed)
+                run = run if again.diagnostics.problems else again
+        yield run
 
 
 _DEFAULTS = Settings(3000, 300, 4), Settings(500, 100, 4, cores=1)
