@@ -53,7 +53,7 @@ def posterior_of(
 
 def beside(reference: WeightedSolution, methods: list[Method]) -> dict[str, Solution]:
     """Other methods on the data and model of a posterior, and then the posterior itself."""
-    problem, others = replace(reference.problem, rule=None), {}
+    problem, others = replace(reference.problem, rule=None, fold=None, sliced_along=None), {}
     if unknown := problem.priors is None:
         problem = replace(problem, priors=resolve_priors(problem.family, None)[1])
     for method in methods:

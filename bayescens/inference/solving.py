@@ -16,6 +16,7 @@ from bayescens.families import Family
 from bayescens.inference.answers import Combined
 from bayescens.inference.expansion import CheckedExpansion
 from bayescens.inference.geometry.compression import compressed
+from bayescens.inference.geometry.plateaus import with_plateau_folded
 from bayescens.inference.geometry.points import Draws
 from bayescens.inference.geometry.propriety import Geometry, locate_mass, name_improper_prior
 from bayescens.inference.mcmc.runs import Settings
@@ -31,6 +32,10 @@ from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 
 _UNAIDED = "No grid covers this posterior, so its results are judged by the draws alone."
+_FOLDED = (
+    "Its prior lets {} run off to where the family tends to a limit. That mass is counted at the "
+    "limit, so the draws understate how far it goes, and only results that have a limit too are ok."
+)
 
 
 def pose(
@@ -97,6 +102,10 @@ def _layered(
     return unsolved, parts
 
 
+def _runs_off(geometry: Geometry) -> bool:
+    return any(posterior.BEYOND_REACH in region.doubt[0] for region in geometry.regions)
+
+
 def solve_alone(
     problem: Problem, method: Method, settings: Settings | None, seed: int
 ) -> tuple[Part, list[str]]:
@@ -114,6 +123,15 @@ def solve_alone(
     batch = Batch(problem, seeds)
     if method.kind not in ("exact", "expansion"):
         return solve(batch, method, settings)[1][0], []
+    if (
+        method.kind == "exact"
+        and _runs_off(batch.geometry)
+        and (found := with_plateau_folded(problem))
+    ):
+        batch = Batch(problem := found[0], seeds)
+        batch.geometry = found[1]
+        assert problem.fold
+        batch.geometry.notes[0] = [_FOLDED.format(problem.family.params[problem.fold.along])]
     if alone := _unaided(batch, method, settings):
         return alone[0], [_UNAIDED]
     # Papers use Lindley's approximation on improper posteriors, so its results are only marked.

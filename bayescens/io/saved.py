@@ -28,6 +28,7 @@ from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.statuses import posterior
 from bayescens.inference.weighted.estimator import FromDraws
 from bayescens.models.binding import from_record
+from bayescens.models.folding import Fold
 from bayescens.models.likelihood import checked, family_for
 from bayescens.models.priors import resolve_priors
 from bayescens.models.problem import Problem
@@ -58,6 +59,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
         "seed": post.seed,
         "step": None,
         "unaided": isinstance(post.estimator, FromDraws) and post.estimator.grid is None,
+        "fold": (fold := post.problem.fold) and [*fold[:2], fold.probes.tolist()],
         "coordinates": post.problem.coordinates.kinds[: len(post.family.params)],
         "diagnostics": asdict(post.diagnostics),
         "versions": post.versions or versions(),
@@ -147,6 +149,10 @@ def _restore(tree: Any) -> WeightedSolution:
     )
     family, priors = resolve_priors(family_for(data, from_record(record)), record["priors"])
     problem = Problem(family, priors if record["priors"] else None, checked(data, family))
+    if fold := record.get("fold"):
+        problem = replace(
+            problem, fold=Fold(fold[0], fold[1], np.array(fold[2])), sliced_along=fold[0]
+        )
     u, log_weight, group = (own[name].values[None] for name in ("free", "log_weight", "group"))
     kinds = problem.coordinates.kinds[: len(family.params)]
     if tuple(record["coordinates"]) != kinds or u.shape[2] != problem.size:

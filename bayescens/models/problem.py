@@ -17,6 +17,7 @@ from bayescens.engine.tape import Builder, Tape
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates, composed, kind_of, splice_maps
+from bayescens.models.folding import Fold
 from bayescens.models.gauss_rules import Rule, as_nodes
 from bayescens.models.hyperparameters import without_hyperparameters
 from bayescens.models.likelihood import Block, blocks, term_tape
@@ -129,6 +130,7 @@ class Problem:
     samples: Samples
     factor: Factor | None = None
     rule: Rule | None = field(default=None, kw_only=True)  # replaces many rows in the density
+    fold: Fold | None = field(default=None, kw_only=True)  # of the only sample's density
     given: Mapping[str, Array] = field(default_factory=dict)  # hyperparameters, for each sample
     sliced_along: int | None = field(default=None, kw_only=True)  # if not the family's choice
 
@@ -258,6 +260,9 @@ class Problem:
         row = np.column_stack(np.broadcast_arrays(*columns))
         every = np.arange(len(self))
         factors = [Factor(tape, row), *([self.factor] if self.factor else [])]
+        if self.fold and jacobian:
+            tape, row = self.fold.factor()
+            factors.append(Factor(tape, row[0 * every]))
         return [(f.tape, Block(-1, f.rows, np.ones(len(self)), every, 0 * every)) for f in factors]
 
     def _log_density(self, *, jacobian: bool) -> LogDensity:

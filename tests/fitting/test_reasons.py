@@ -494,6 +494,12 @@ def duration_under_a_heavy_tail(shape):
     return bc.compare_plans("loglogistic", truth, [bc.Complete(20)], seed=1).iloc[0]
 
 
+@raises(figures.no_limit, "this follows beta", "R(1e9)", "R(5)")
+def target_on_a_plateau(target):
+    priors = dict.fromkeys(["alpha", "beta"], "Gamma(0.001, 0.001)")
+    return bc.fit(FLUID, "gompertz", priors, method="quadrature").estimate(target, MEDIAN)
+
+
 @raises(posterior.stale_saved_fit, "differs from a new quadrature", 0.5, 0)
 def older_fit_that_missed_mass(shift):
     data = bc.LifeData([3, 8, 14, 27, 200], [1, 1, 1, 1, 0], [1, 1, 1, 1, 46])

@@ -89,6 +89,14 @@ def grid_disagrees(gap: Array, error: Array, spread: Array, refined: bool) -> Ar
     return where(gap > errors * error + spreads * spread, reason)
 
 
+def no_limit(drift: float, spread: float, name: str) -> str:
+    """``drift`` is how far a target could move along a folded plateau."""
+    return where(
+        not drift <= TAIL_TOLERANCE * spread,
+        f"this follows {name} as it runs beyond the range of floating point; use a tighter prior",
+    )
+
+
 def pole(divisor_changes_sign: Array) -> Array:
     reason = f"the formula may divide by zero, so this expectation may not exist; {MEDIAN}"
     return where(divisor_changes_sign, reason)

@@ -8,6 +8,7 @@ from bayescens.common.types import Array
 from bayescens.inference.statuses.reasons import where
 
 SEVERAL_MODES = "the posterior has more than one mode"
+BEYOND_REACH = "lies beyond the range of floating point; use a tighter prior"
 MOST_MODES = 8
 IMPROPER_SHARE = 0.02  # of the mass beyond numerical reach, which makes an improper prior fail
 _NEGLIGIBLE_SHARE = 1e-3
@@ -37,11 +38,7 @@ def spike_or_plateau(ran_off: Array) -> Array:
 
 def mass_beyond_reach(shares: Array, names: Sequence[str]) -> Array:
     """From each sample's share of such mass along each parameter."""
-    reasons = [
-        f"part of the posterior of {name} lies beyond the range of floating point; use a tighter "
-        "prior"
-        for name in names
-    ]
+    reasons = [f"part of the posterior of {name} {BEYOND_REACH}" for name in names]
     worst = np.array(reasons, dtype=object)[shares.argmax(axis=1)]
     return where(shares.max(axis=1) > _NEGLIGIBLE_SHARE, worst)
 

@@ -14,6 +14,7 @@ from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.counts import Counts
 from bayescens.inference.weighted.marginals import DrawsMarginal, Marginal, grid_marginal
 from bayescens.inference.weighted.moments import Values
+from bayescens.inference.weighted.order_statistics import OrderStatistic
 from bayescens.inference.weighted.quantity import Prediction, Quantity
 from bayescens.losses import Loss, Moments
 from bayescens.models.problem import Problem
@@ -40,25 +41,39 @@ class Weighted:
         kind = next(_POSTERIORS[base] for base in type(target).__mro__ if base in _POSTERIORS)
         return kind(target, self)
 
-    def _doubted(self, answer: Answer) -> Answer:
-        overruled = first(self.doubt, answer.reason)
+    def _runs_off(self, target: Target) -> str:
+        problem, at = self.problem, self.problem.coordinates
+        if (fold := problem.fold) is None:
+            return ""
+        u, link = fold.probes.reshape(1, -1, problem.size), np.full(fold.probes.shape, np.nan)
+        if isinstance(target, ParametricTarget):
+            link = target.link(problem.family, at, u)
+        elif isinstance(target, PredictiveTarget):
+            link = OrderStatistic.of(target, problem, at, u).log_quantiles(np.array([-3.0, 0, 3]))
+        link = link.reshape(len(fold.probes), -1)
+        return figures.no_limit(
+            fold.drift(link), np.ptp(link[0]) / 4, problem.family.params[fold.along]
+        )
+
+    def _doubted(self, target: Target, answer: Answer) -> Answer:
+        overruled = first(self.doubt, self._runs_off(target), answer.reason)
         answer.reason = np.where(answer.missing, first(answer.reason, self.doubt), overruled)
         return answer
 
     def estimate(self, target: Target, loss: Loss) -> Answer:
-        return self._doubted(self.posterior_of(target).estimate(loss))
+        return self._doubted(target, self.posterior_of(target).estimate(loss))
 
     def interval(self, target: Target, prob: float, kind: str) -> Answer:
-        answer = self._doubted(self.posterior_of(target).interval(prob, kind))
+        answer = self._doubted(target, self.posterior_of(target).interval(prob, kind))
         return one_sided(answer, kind, target.bounds(self.problem.family))
 
     def chance(self, asked: Requirement) -> Answer:
         """The posterior probability that a requirement is met."""
-        return self._doubted(self.posterior_of(asked.target).chance(asked))
+        return self._doubted(asked.target, self.posterior_of(asked.target).chance(asked))
 
     def risk(self, target: Target, loss: Loss, estimate: Answer) -> Answer:
         """The posterior expectation of the loss of an estimate."""
-        return self._doubted(self.posterior_of(target).risk(loss, estimate))
+        return self._doubted(target, self.posterior_of(target).risk(loss, estimate))
 
     def deviation(self, target: Target) -> Array:
         """The posterior standard deviation or, where the far tail decides that, the spread."""
