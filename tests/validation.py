@@ -202,7 +202,7 @@ def _modes():
 
 def _structure():
     _header("model", "p")
-    for name, example in (examples.EXAMPLES | {"like parts": examples.LIKE_PARTS}).items():
+    for name, example in (examples.EXAMPLES | examples.OTHERS).items():
         with warnings.catch_warnings(action="ignore", category=bc.DiagnosticWarning):
             _row(name, f"{example.calibration(500):.2f}")
 

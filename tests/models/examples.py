@@ -177,6 +177,30 @@ LIKE_PARTS = Example(
     by_median,
 )
 
+LOTS = bc.Groups("lot", dict.fromkeys("ABCDEF", bc.TypeI(5, 1.5)))
+SPREAD = "HalfNormal(0.7)", stats.halfnorm(scale=0.7)
+SCALE = "LogNormal(0, 0.4)", stats.lognorm(0.4)
+THRESHOLD = {"threshold": ("Uniform(0.1, 1)", stats.uniform(0.1, 0.9))}
+# Those that are only calibrated.
+OTHERS = {"like parts": LIKE_PARTS} | {
+    str(model): Example(model, LOTS if "lot" in str(model) else bc.TypeII(20, 15), laws, None, None)
+    for model, laws in [
+        (
+            bc.Model("weibull", scale="~ (1|lot)"),
+            {"shape": SHAPE, "scale.intercept": normal(0, 0.25), "scale.sd(lot)": SPREAD},
+        ),
+        (
+            bc.ProportionalHazards("weibull", "~ (1|lot)"),
+            {"shape": SHAPE, "scale": SCALE, "hazard.sd(lot)": SPREAD},
+        ),
+        ("weibull-3", {"shape": SHAPE, "scale": SCALE} | THRESHOLD),
+        ("lognormal-3", {"mu": normal(0, 0.4), "sigma": SCALE} | THRESHOLD),
+        ("exponential-2", {"rate": SCALE} | THRESHOLD),
+        ("generalized-gamma", {"mu": normal(0, 0.4), "sigma": SCALE, "q": normal(0, 0.7)}),
+        ("inverse-gaussian", {"mu": SCALE, "lambda": SHAPE}),
+    ]
+}
+
 # Eight early failures and then none. Either few units are defective, or many that fail slowly.
 QUIET_SPELL = (
     bc.LifeData([3, 5, 8, 12, 14, 20, 27, 31, 100], [1] * 8 + [0], [1] * 8 + [42]),

@@ -71,6 +71,9 @@ AXES = {
     ),
 }
 
+# These get problems of their own, after the rest, which therefore stay as they are.
+LATER = ("weibull-3", "generalized-gamma", "random")
+
 
 class Features(NamedTuple):
     family: str
@@ -104,7 +107,11 @@ def possible(f):
         [
             f.structure != "limited" or f.censoring in ends_in_time,
             f.structure not in ("limited", "competing", "shared", "mixture")
-            or f.family != "power-function",
+            or f.family not in ("power-function", "weibull-3"),
+            # The references' default priors are for positive parameters with no upper end.
+            f.family not in LATER or f.priors != "default",
+            f.structure != "step_stress" or f.family != "weibull-3",
+            f.structure != "random" or f.method == "nuts",
             # The references know neither data-scaled priors nor the order of like parts.
             f.structure != "mixture"
             or (f.priors != "default" and f.family != "exponential" and f.method != "e-bayes"),
@@ -122,9 +129,10 @@ def possible(f):
     )
 
 
-def at_random(rng):
+def at_random(rng, without=()):
+    axes = [[value for value in values if value not in without] for values in AXES.values()]
     while True:
-        features = Features(*(values[rng.integers(len(values))] for values in AXES.values()))
+        features = Features(*(values[rng.integers(len(values))] for values in axes))
         if possible(features):
             return features
 
@@ -137,16 +145,16 @@ def pairs(features):
 def every_pair():
     """A short list of features in which every possible pair occurs, chosen greedily."""
     rng = np.random.default_rng(0)
-    candidates = [at_random(rng) for _ in range(30_000)]
+    candidates = [at_random(rng, without) for without in (LATER, ()) for _ in range(30_000)]
     number = {}
     holds = np.array(
         [[number.setdefault(p, len(number)) for p in sorted(pairs(c))] for c in candidates]
     )
     wanted, chosen = np.ones(len(number), bool), []
-    while wanted.any():
-        best = wanted[holds].sum(axis=1).argmax()
-        wanted[holds[best]] = False
-        chosen.append(candidates[best])
+    for among in holds[:30_000], holds:
+        while (gains := wanted[among].sum(axis=1)).any():
+            wanted[holds[gains.argmax()]] = False
+            chosen.append(candidates[gains.argmax()])
     return chosen
 
 
@@ -174,7 +182,7 @@ class Problem:
     def time(self):
         """The quantile function of a unit's true life, to three digits in the first unit."""
         first = STRUCTURES[self.features.structure](self.law, 1.0)
-        law = first.law(first.truth, first.at)
+        law = first.law(first.point, first.at)
         return cache(lambda p: float(f"{quantile(law, p):.3g}") * self.unit)
 
     @cached_property

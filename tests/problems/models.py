@@ -1,7 +1,7 @@
 """The families and structures of whole problems, each with a likelihood that is SciPy's alone."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -51,6 +51,10 @@ def _frozen(law, *shapes, scale=1.0):
         lambda x: law.cdf(x, *shapes, scale=scale),
         lambda x: law.sf(x, *shapes, scale=scale),
     )
+
+
+def _shifted(law, by):
+    return _functions(*(lambda x, f=f: f(x - by) for f in (law.pdf, law.cdf, law.sf)))
 
 
 def _kumaraswamy(a, b):
@@ -119,6 +123,24 @@ LAWS = {
         ),
         "theta",
     ),
+    "weibull-3": Law(
+        "weibull-3",
+        {"shape": 2.5, "scale": 2.0, "threshold": 0.6},
+        lambda shape, scale, threshold: _shifted(
+            _frozen(stats.weibull_min, shape, scale=scale), threshold
+        ),
+        "scale",
+        {"scale": 1, "threshold": 1},
+    ),
+    "generalized-gamma": Law(
+        "generalized-gamma",
+        {"mu": 0.4, "sigma": 0.7, "q": 0.8},
+        lambda mu, sigma, q: _frozen(
+            stats.gengamma, q**-2.0, q / sigma, scale=np.exp(mu) * q ** (2 * sigma / q)
+        ),
+        "mu",
+        {},
+    ),
 }
 
 
@@ -132,6 +154,12 @@ class Structure:
     real: tuple = ()  # the parameters that need not be positive
     covariate: str | None = None
     at: dict = field(default_factory=dict)  # the conditions for a target
+    effects: dict = field(default_factory=dict)  # each random effect, and its SD's name
+
+    @property
+    def point(self):
+        """A value for every unknown."""
+        return self.truth | {name: 0.1 - 0.3 * k for k, name in enumerate(self.effects)}
 
 
 def _plain(law, unit):
@@ -174,6 +202,17 @@ def _regression(law, unit):
 def _factor(law, unit):
     names = f"{law.moved}.intercept", f"{law.moved}.lot[B/2]"
     return _moved(law, unit, "~ lot", names, "lot", lambda row: row["lot"] == "B/2")
+
+
+def _random(law, unit):
+    intercept, sd = f"{law.moved}.intercept", f"{law.moved}.sd(lot)"
+    effects = {f"{law.moved}.effect(lot)[{level}]": sd for level in LEVELS["lot"]}
+    shifted = _moved(law, unit, "~ (1|lot)", (intercept, sd), "lot", lambda row: 1)
+
+    def scipy(theta, row):
+        return shifted.law(theta | {sd: theta[f"{law.moved}.effect(lot)[{row['lot']}]"]}, row)
+
+    return replace(shifted, law=scipy, real=(intercept,), effects=effects)
 
 
 def _formula(law, unit):
@@ -290,7 +329,7 @@ STRUCTURES = {
     make.__name__.strip("_"): make
     for make in (
         *(_plain, _fixed, _regression, _factor, _formula, _hazards),
-        *(_limited, _competing, _shared, _mixture, _step_stress),
+        *(_limited, _competing, _shared, _mixture, _step_stress, _random),
     )
 }
 

@@ -13,10 +13,11 @@ class Reference:
 
     def __init__(self, problem):
         self._problem, truth = problem, problem.structure.truth
-        rng, size = np.random.default_rng(problem.seed), len(truth)
+        rng, size = np.random.default_rng(problem.seed), len(problem.structure.point)
         links = dict.fromkeys(truth, np.log) | dict.fromkeys(["p", "a.weight"], special.logit)
         links |= dict.fromkeys(problem.structure.real, float)
         centre, shape = np.array([links[k](v) for k, v in truth.items()]), np.eye(size) / 4
+        centre = np.r_[centre, np.zeros(len(problem.structure.effects))]
         for count in (_DRAWS,) * _ROUNDS + (_LAST_DRAWS,):
             parts = [stats.multivariate_t(centre, k * shape, _FREEDOM) for k in (1, 6)]
             u = np.vstack([part.rvs(count // 2, rng).reshape(-1, size) for part in parts])
@@ -32,10 +33,14 @@ class Reference:
 
     def _log_density(self, u):
         problem, laws, total, self.theta = self._problem, self._problem.priors[1], 0.0, {}
-        for name, values in zip(problem.structure.truth, u.T, strict=True):
+        for name, values in zip(problem.structure.truth, u.T, strict=False):
             self.theta[name], slope = bound(problem.structure, name)(values)
             # The default is flat in the logarithm of a positive parameter, and flat otherwise.
             total += laws[name].logpdf(self.theta[name]) + slope if laws else slope * (name == "p")
+        for (name, sd), z in zip(problem.structure.effects.items(), u.T[::-1], strict=False):
+            self.theta[name], total = self.theta[sd] * z, total - z**2 / 2
+        for sd in () if laws else set(problem.structure.effects.values()):
+            total += np.log(self.theta[sd]) - self.theta[sd] ** 2 / 2
         self.loglik = np.nan_to_num(
             log_likelihood(problem.structure, problem.data, self.theta),
             nan=-np.inf,

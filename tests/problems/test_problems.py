@@ -8,26 +8,21 @@ import pytest
 import bayescens as bc
 from bayescens.models import likelihood
 from tests.problems import generator
-from tests.problems.generator import Features, Problem
+from tests.problems.generator import LATER, Features, Problem
 from tests.problems.trial import Trial
 
-KNOWN = {
-    "inverse-weibull/shared/inspected/uniform/R/quadrature/report": "a sound answer is flagged"
-}
 PROBLEMS = [
     pytest.param(
         Problem(features, k),
         id=str(features),
-        marks=[pytest.mark.every_pair] * (k % 20 > 0 or features.structure == "mixture"),
+        marks=[pytest.mark.every_pair] * (k % 20 > 0 or bool({"mixture", *LATER} & set(features))),
     )
     for k, features in enumerate(generator.every_pair())
 ]
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
-def test_a_whole_problem(problem, request):
-    if reason := KNOWN.get(str(problem.features)):
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_a_whole_problem(problem):
     trial = Trial(problem)
     assert not trial.faults, "\n".join(trial.faults)
     assert not any(trial.counts[method, "sound but flagged"] for method in ("nuts", "quadrature"))

@@ -106,7 +106,10 @@ class Trial:
     def loglik(self, data, theta):
         problem = pose(data, self.problem.model, None).likelihood()
         with np.errstate(all="ignore"):
-            values = np.array([[theta[name] for name in problem.family.params]])
+            values = np.array([[theta.get(name, 0) for name in problem.family.unknowns]])
+            if problem.family.design.effects:
+                (count,), u = problem.samples.count, problem.coordinates.free(values)
+                return problem.pointwise(u, np.arange(len(count)))[0] @ count
             return problem.likelihood_derivatives(values, 2)[0][0]
 
     def expected_loglik(self, data, theta):
@@ -116,7 +119,7 @@ class Trial:
             )
 
     def check_doors(self):
-        problem, truth = self.problem, self.problem.structure.truth
+        problem, truth = self.problem, self.problem.structure.point
         expected = self.expected_loglik(problem.data, truth)
         for door, data in doors.by_every_door(problem, self.folder):
             assert (data, data.doubts) == (problem.data, ()), f"{door}: {data.source} {data.doubts}"
@@ -135,6 +138,9 @@ class Trial:
         if self.method == "mle":
             self.check_maximum()
         if self.method not in EXACT:
+            return
+        if self.problem.structure.effects:  # no other method takes them
+            self.judge(self.result)
             return
         small = len(self.result.family.params) <= 3
         other = (
@@ -239,7 +245,7 @@ class Trial:
     def use_draws(self):
         self.each(
             bc.plots,
-            "posterior prior_posterior forest trace autocorrelation rank pair",
+            "posterior prior_posterior forest effects trace autocorrelation rank pair",
             self.result,
         )
 
@@ -263,6 +269,8 @@ class Trial:
                 name: float(idata["posterior"][storable(name)][0, 0])
                 for name in self.problem.structure.truth
             }
+            for k, name in enumerate(self.problem.structure.effects):
+                draw[name] = float(idata["posterior"][name.partition("[")[0]][0, 0, k])
             units = idata["log_likelihood"]["likelihood"][0, 0]
             assert float(units.sum()) == self.expected_loglik(self.problem.data, draw)
             arviz.loo(idata)
@@ -310,10 +318,10 @@ class Trial:
             replicates, "_simulate", lambda *args: drawn.append(simulate(*args)) or drawn[-1]
         ):
             row = study.run(1, progress=False).estimates.iloc[0]
-        samples = [drawn[0][0][k : k + 1].first(problem.plan) for k in range(2)]
+        samples = [drawn[0][1][k : k + 1].first(problem.plan) for k in range(2)]
         for data in samples:
-            assert self.loglik(data, problem.structure.truth) == self.expected_loglik(
-                data, problem.structure.truth
+            assert self.loglik(data, problem.structure.point) == self.expected_loglik(
+                data, problem.structure.point
             )
         fits = [fit(problem, data=data).estimate(self.target) for data in samples]
         if all(found.status == "ok" for found in fits) and not row["unreliable"] + row["failed"]:
