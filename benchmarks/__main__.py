@@ -13,6 +13,7 @@ import numpy as np
 
 import bayescens as bc
 from benchmarks import single
+from benchmarks.groups import groups
 from benchmarks.measuring import child, show, timed
 from benchmarks.reading import reading
 
@@ -212,7 +213,7 @@ def structured():
 
 
 if __name__ == "__main__":
-    listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, reading
+    listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, groups, reading
     every = {f.__name__: f for f in (*listed, single.rows, single.families, single.report)}
     warnings.simplefilter("ignore")
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}\n")
