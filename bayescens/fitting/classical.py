@@ -12,7 +12,6 @@ from bayescens.common.arguments import choose, seed_number, whole
 from bayescens.common.digits import rounded
 from bayescens.common.types import Array, Seed
 from bayescens.data.lifedata import LifeData
-from bayescens.fitting.one_sample import pose, solve
 from bayescens.fitting.result import Fitted, warn_of_data
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.methods import METHODS
@@ -23,6 +22,7 @@ from bayescens.inference.methods.mle import (
     why_unfaithful,
 )
 from bayescens.inference.methods.mps import maximum_spacings
+from bayescens.inference.one_sample import pose, solve
 from bayescens.inference.solution import ClassicalSolution, Solution, Targets
 from bayescens.inference.tables import summary_table
 from bayescens.models.specification import Modelled

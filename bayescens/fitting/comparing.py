@@ -13,10 +13,10 @@ from bayescens.common.types import Seed
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import DiagnosticWarning, InputError
 from bayescens.fitting.fit import fit
-from bayescens.fitting.one_sample import pose, solve
 from bayescens.fitting.posterior import Posterior
 from bayescens.fitting.side_by_side import side_by_side
 from bayescens.inference.methods import BAYESIAN, METHODS
+from bayescens.inference.one_sample import pose, solve
 from bayescens.inference.solution import Losses, Solution, Targets, WeightedSolution
 from bayescens.models.likelihood import family_for, require_data
 from bayescens.models.priors import Priors, resolve_priors

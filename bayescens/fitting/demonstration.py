@@ -11,9 +11,9 @@ from bayescens.common.arguments import listed, positive, probability, whole
 from bayescens.common.tables import Table
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import InputError
-from bayescens.fitting.one_sample import pose, solve
 from bayescens.inference.estimates import Estimate
 from bayescens.inference.methods import METHODS
+from bayescens.inference.one_sample import pose, solve
 from bayescens.inference.solution import WeightedSolution
 from bayescens.models.priors import Priors
 from bayescens.models.specification import Modelled

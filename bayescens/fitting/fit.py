@@ -10,7 +10,6 @@ from bayescens.common.arguments import choose, seed_number
 from bayescens.common.types import Seed
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import DiagnosticWarning, InputError
-from bayescens.fitting.one_sample import pose, posterior_of, solve
 from bayescens.fitting.posterior import Posterior
 from bayescens.fitting.result import Fit, warn_of_data
 from bayescens.inference.geometry.coverage import covering_geometry
@@ -18,6 +17,7 @@ from bayescens.inference.geometry.points import Draws
 from bayescens.inference.mcmc.foreign import read_draws, why_unsuited
 from bayescens.inference.mcmc.runs import summarise_runs
 from bayescens.inference.methods import BAYESIAN
+from bayescens.inference.one_sample import pose, posterior_of, solve
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.solving import require_posterior
 from bayescens.inference.weighted.estimator import FromDraws

@@ -15,11 +15,11 @@ from bayescens.common import stack
 from bayescens.common.arguments import choose, listed, seed_number, whole
 from bayescens.common.types import FilePath, Seed
 from bayescens.engine.logmath import pt
-from bayescens.fitting.one_sample import beside
 from bayescens.fitting.result import Fit
 from bayescens.fitting.side_by_side import side_by_side
 from bayescens.inference.estimates import Estimate
 from bayescens.inference.methods import METHODS, quadrature
+from bayescens.inference.one_sample import beside
 from bayescens.inference.solution import Losses, Targets, WeightedSolution
 from bayescens.io import saved
 from bayescens.models import layered_model, pymc_model

@@ -18,13 +18,13 @@ import pytest
 import xarray as xr
 
 import bayescens as bc
-from bayescens.fitting.one_sample import solve
 from bayescens.inference import solving, statuses
 from bayescens.inference.geometry import coverage
 from bayescens.inference.geometry.points import Draws
 from bayescens.inference.mcmc import runs
 from bayescens.inference.methods import METHODS, importance
 from bayescens.inference.methods.method import Batch, by_sampling
+from bayescens.inference.one_sample import solve
 from bayescens.inference.solution import Solution
 from bayescens.inference.statuses import (
     draws as of_draws,

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 
 import bayescens as bc
 from bayescens.engine.logmath import pt
-from bayescens.fitting.one_sample import pose
+from bayescens.inference.one_sample import pose
 from bayescens.models import layered_model
 from bayescens.models.layers import sites
 from bayescens.models.likelihood import family_for

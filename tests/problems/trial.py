@@ -19,7 +19,7 @@ import pytest
 import bayescens as bc
 from bayescens.cli import main
 from bayescens.common.stack import library, storable
-from bayescens.fitting.one_sample import pose
+from bayescens.inference.one_sample import pose
 from bayescens.study import replicates
 from tests.problems import doors
 from tests.problems.models import log_likelihood

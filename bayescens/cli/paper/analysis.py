@@ -14,10 +14,10 @@ from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.fitting.classical import MLE, classical
 from bayescens.fitting.goodness import goodness_of_fit
-from bayescens.fitting.one_sample import pose, solve
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.method import Method
 from bayescens.inference.methods.mle import INTERVALS
+from bayescens.inference.one_sample import pose, solve
 from bayescens.inference.solution import Solution, WeightedSolution, resolve_losses
 from bayescens.inference.tables import interval_name
 from bayescens.io.model_file import model_of
