@@ -77,7 +77,7 @@ def words(name: Any) -> list[str]:
 
 @lru_cache(4096)
 def _split(word: str) -> tuple[str, ...]:
-    if len(word) < 40 and word not in _WHOLE:
+    if len(word) < 40 and word not in _WHOLE and word not in UNITS:
         for pattern in _PARTS:
             if match := pattern.fullmatch(word):
                 return (*_split(match[1]), match[2], *_split(match[3]))

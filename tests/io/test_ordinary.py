@@ -254,3 +254,8 @@ def test_counts_of_failures_and_survivors(text, options, failures, survivors):
 def test_files_that_mislead_are_not_read_alone(text):
     assert attempt(text, as_of="2023-01-01" if "bad" in text else None)[1]
     assert followed(text)
+
+
+@pytest.mark.parametrize("unit", ["cycles", "kilocycles", "megacycles"])
+def test_a_multiple_of_cycles_keeps_its_name(unit):
+    assert bc.read(f"{unit},event\n94,1\n96,0\n").unit == unit
