@@ -12,12 +12,14 @@ from bayescens.common.quiet import silenced, watched
 from bayescens.common.stack import library, storable
 from bayescens.common.types import Array
 from bayescens.engine.logmath import pt
+from bayescens.errors import InputError
 from bayescens.inference.geometry.newton import Maximum, invert
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.runs import Run, Settings, checked
 from bayescens.models import layered_model
 from bayescens.models.effects import deviation
 from bayescens.models.layers import Site, layers, sites, unlayered
+from bayescens.models.likelihood import term_tape
 from bayescens.models.problem import Problem
 
 _PILOT = {"draws": 60, "tune": 80, "chains": 2, "maxdepth": 7}
@@ -26,6 +28,7 @@ _SETTLED = 0.5  # the change in the log of a typical level's precision at which 
 _CORRELATED = 4.0  # the variance along a direction, in units of the last pilot's, that needs more
 _MOST_ROTATED = 60  # of the coarser layers' members
 _MOST_KEPT = 8
+_MOST_STEPS = 600  # in the formulas of all the kinds of row
 _compiled: dict[Any, Any] = {}
 _LOCK = threading.Lock()
 
@@ -122,6 +125,12 @@ def _trace(problem: Problem, frame: _Frame, rng: np.random.Generator, **settings
 
 def _compile(problem: Problem, data: Array) -> Any:
     """The model's own density, in the coordinates of a `_Frame` that ends the data."""
+    steps = sum(len(term_tape(problem.family, block.kind).nodes) for block in problem.blocks)
+    if steps > _MOST_STEPS:
+        raise InputError(
+            f"the likelihood of {problem.family.name} on these rows is too long for PyMC to "
+            "compile, as random effects need; choose a simpler family, or fixed effects"
+        )
     logging.getLogger("bayescens").info("Compiling the model for PyMC, which takes some seconds.")
     pm, graphs, size = library("pymc"), library("pytensor.graph"), _rotated(problem)
     shared = library("pytensor").shared(data, layered_model.DATA)
