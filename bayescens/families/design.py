@@ -13,6 +13,7 @@ from bayescens.errors import InputError
 
 MODE = "mode"  # the column, and the condition, that names a failure mode
 PART = "(part)"  # the condition by which `select` gives one part of a mixture
+DEFECTIVE = "(defective)"  # the part of a limited population that can fail
 
 Columns = Mapping[str, Array]
 Ranges = Mapping[str, tuple[float, float]]
@@ -98,6 +99,7 @@ class Design:
     # The family of one mode, or at a constant stress, if conditions ask for that.
     select: Callable[[Mapping[str, Any]], Any] | None = None
     parts: tuple[str, ...] = ()  # of a mixture
+    limited: bool = False  # whether only a fraction p can fail
     within_base: bool = True  # whether a tested unit's distribution is one of the base family
 
     @property
@@ -143,8 +145,8 @@ class Design:
     @property
     def plots(self) -> list[str]:
         """The plots that show what this model adds to its family."""
-        shown = {"life_stress": self.stresses, "incidence": self.modes, "forest": self.slopes}
-        return [name for name, subject in (shown | {"effects": self.effects}).items() if subject]
+        shown = {"incidence": self.modes, "forest": self.slopes, "effects": self.effects}
+        return [name for name, subject in shown.items() if subject]
 
     def tested(self, columns: Columns) -> dict[str, Any]:
         """The values that each covariate took in a test with these columns."""

@@ -55,6 +55,7 @@ class Formulas:
     # Whether the MLE is, by convention, the highest interior maximum of an unbounded likelihood.
     local_mle: bool = False
     priors: tuple[tuple[str, str], ...] = ()  # defaults as text, where the usual ones will not do
+    aliases: tuple[tuple[str, str], ...] = ()  # another name, and the parameter that it means
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,6 +204,19 @@ class Family:
         own = self._by_name({p + k: v for p, base in bases for k, v in base.formulas.priors})
         return own | {k: "HalfNormal(1)" for k in self.params if re.search(r"\.sd\(.+\)$", k)}
 
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """Other names in common use for its bases' parameters."""
+        bases = self.bases.items()
+        known = {p + k: p + v for p, base in bases for k, v in base.formulas.aliases}
+        known |= {
+            k.rpartition(".")[2]: name
+            for k, v in known.items()
+            if (name := v.rpartition(".")[2]) in self.params
+        }
+        own = (*self.params, *self.design.quantities)
+        return {k: v for k, v in known.items() if v in own and k not in own}
+
     def _by_name(self, own: dict[str, T]) -> dict[str, T]:
         """Facts of the bases' parameters, also under the plain names of those that are shared."""
         return {k.rpartition(".")[2]: v for k, v in own.items() if k not in self.params} | own
@@ -261,8 +275,10 @@ class Family:
         if not isinstance(given, Mapping):
             raise InputError(f"{what} must be a dict keyed by parameter ({names}), not {given!r}")
         if extra := [name for name in given if name not in self.params]:
+            right = self.aliases.get(extra[0])
             raise InputError(
-                f"{what}: {self.name} has no parameter {extra[0]!r}; its parameters are {names}"
+                f"{what}: {self.name} has no parameter {extra[0]!r}; "
+                + (f"write it as {right}" if right else f"its parameters are {names}")
             )
         if complete and (missing := [name for name in self.params if name not in given]):
             raise InputError(f"{what}: give a value for {missing[0]}; {self.name} needs {names}")

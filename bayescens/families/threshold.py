@@ -38,6 +38,7 @@ def with_threshold(base: Family) -> Family:
         typed=later(own.typed),
         local_mle=True,
         priors=(("threshold", "Flat()"),),  # which the first failure cuts off
+        aliases=own.aliases,
     )
     name, params = f"{base.name}-{len(base.params) + 1}", (*base.params, "threshold")
     bounds, support = (*base.bounds, POSITIVE), ("threshold", math.inf)

@@ -102,14 +102,14 @@ def mode_label(mode: str) -> str:
     return f"{MODE}[{label(mode)}]"
 
 
+def _named(text: str, modes: tuple[str, ...]) -> list[str]:
+    names, known = [text] if text in modes else text.split("|"), {name: name for name in modes}
+    return [choose("failure mode", name.strip(), known) for name in names]
+
+
 def _could_be(mode: str, modes: tuple[str, ...], columns: Columns) -> Array:
-    values, known = np.asarray(columns.get(MODE, [None])), {name: name for name in modes}
-
-    def candidates(text: str) -> list[str]:
-        names = [text] if text in modes else text.split("|")
-        return [choose("failure mode", name.strip(), known) for name in names]
-
-    may = {v: v is None or mode in candidates(label(v)) for v in set(values.ravel().tolist())}
+    values = np.asarray(columns.get(MODE, [None]))
+    may = {v: v is None or mode in _named(label(v), modes) for v in set(values.ravel().tolist())}
     return np.reshape([may[value] for value in values.ravel().tolist()], values.shape)
 
 
@@ -198,8 +198,8 @@ def _competing(laws: Mapping[str, Family]) -> ModelFamily:
     def select(conditions: Mapping[str, Any]) -> Family:
         chosen = {mode: law.under(conditions) for mode, law in laws.items()}
         if MODE in conditions:
-            return choose("failure mode", label(conditions[MODE]), chosen)
-        return _competing(chosen)
+            chosen = {mode: chosen[mode] for mode in _named(label(conditions[MODE]), modes)}
+        return _competing(chosen) if len(chosen) > 1 else next(iter(chosen.values()))
 
     return ModelFamily(
         " or ".join(f"{mode} ({law.name})" for mode, law in laws.items()),

@@ -1,5 +1,6 @@
 """`Limited`: a population in which only a fraction can ever fail."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from bayescens.common.numeric import log_complement
 from bayescens.common.types import Array, Tensor
 from bayescens.engine.logmath import log1mexp, logaddexp, pt
 from bayescens.errors import InputError
+from bayescens.families.design import DEFECTIVE, PART
 from bayescens.families.family import Family, Formulas
 from bayescens.models.competing import require_fixed_support
 from bayescens.models.mapping import among
@@ -68,8 +70,10 @@ def _limited(law: ModelFamily) -> ModelFamily:
     # At a given scale there is one, so slices go along it, and not along p or the shape.
     shape = law.formulas.leading
     scale = next((j for j in range(len(law.params) - 1) if j != shape), shape)
-    chosen = law.design.select
-    select = chosen and (lambda given: _limited(chosen(given)))
+
+    def select(given: Mapping[str, Any]) -> Family:
+        chosen: Any = law.under(given)
+        return chosen if given.get(PART) == DEFECTIVE else _limited(chosen)
 
     def logmean(*args: Tensor) -> Tensor:
         return np.inf + args[-1]
@@ -81,5 +85,5 @@ def _limited(law: ModelFamily) -> ModelFamily:
         formula=f"{law.formula}, for a fraction p",
         formulas=replace(formulas, logshare=law.formulas.logshare),
         support=(law.support[0], np.inf),
-        design=replace(law.design, select=select, within_base=False),
+        design=replace(law.design, select=select, within_base=False, limited=True),
     )

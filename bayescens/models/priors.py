@@ -50,9 +50,13 @@ def resolve_priors(family: Family, priors: Priors) -> tuple[Family, tuple[Prior,
     if not isinstance(priors, Mapping | None):
         family.check_names(priors, "priors", complete=False)
     given = {
-        name if name in family.params else spelt_out(name): as_prior(prior)
+        name if name in family.params else family.aliases.get(name, spelt_out(name)): as_prior(
+            prior
+        )
         for name, prior in (priors or {}).items()
     }
+    if len(given) < len(priors or {}):
+        raise InputError("priors: one parameter is given under two of its names; keep one")
     laws = {name: prior for name, prior in given.items() if isinstance(prior, Prior)}
     parents = {name: prior.parents for name, prior in laws.items()}
     new = [k for k in dict.fromkeys(sum(parents.values(), [])) if k not in family.params]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescens.common.arguments import choose, real, squash, whole
+from bayescens.common.arguments import choose, positive, real, squash, whole
 from bayescens.common.specs import BareText, FrozenMap, keyword_text, value_text
 from bayescens.common.types import Array
 from bayescens.data.columns import label
@@ -16,14 +16,22 @@ from bayescens.engine.logmath import pt
 from bayescens.engine.tracing import trace
 from bayescens.errors import InputError
 from bayescens.families import Family
-from bayescens.families.design import MODE
+from bayescens.families.design import MODE, PART
 from bayescens.models.coordinates import Coordinates
 from bayescens.models.effects import New
 from bayescens.models.mapping import at as law_at
-from bayescens.targets.base import ParametricTarget, Target, Taylor, compose, weighted_sum
-from bayescens.targets.integrals import of_log_time, parameters_taylor
+from bayescens.models.survivors import survivors
+from bayescens.targets.base import (
+    Parameter,
+    ParametricTarget,
+    Target,
+    Taylor,
+    compose,
+    weighted_sum,
+)
+from bayescens.targets.integrals import LOG, of_log_time, parameters_taylor
 from bayescens.targets.nodes import Integral, Nodes
-from bayescens.targets.predictive import Failures, PredictiveTarget
+from bayescens.targets.predictive import Failures, NextRecord, PredictiveTarget, Remaining
 from bayescens.targets.quantiles import quantile_taylor
 
 
@@ -43,7 +51,7 @@ def _condition(name: str, value: Any) -> str | float | New:
 
 def _law(family: Family, conditions: Mapping[str, Any]) -> Family:
     known = family.design.conditions
-    for name in conditions:
+    for name in (name for name in conditions if name != PART):
         if not known:
             raise InputError(
                 f"{family.name} does not depend on {name}; fit a Model with a formula in it"
@@ -71,8 +79,9 @@ class At(Target):
     target : str or Target
     **conditions
         A value for each covariate of the model. ``mode`` asks for one failure mode as if the
-        others were cured; a stepped stress asks for life at that constant stress. The group of a
-        random effect takes a level or `New`; left out, it asks for units from all groups.
+        others were cured, or as ``"a|b"`` for several. A stepped stress asks for life at that
+        constant stress. The group of a random effect takes a level or `New`; left out, it asks for
+        units from all groups.
 
     Examples
     --------
@@ -101,6 +110,53 @@ class At(Target):
         return under(resolve(self.target, _law(family, self.given)), self.given)
 
 
+@dataclass(frozen=True, repr=False)
+class Residual(Target):
+    """A target for the further life of a unit that has survived to an age.
+
+    That life has the reliability R(age + t) / R(age).
+
+    Parameters
+    ----------
+    target : str or Target
+        Such as ``"B10"``, ``"R(500)"``, or ``Future(1, of=1)`` for the unit's own further life.
+    age : float
+
+    Examples
+    --------
+    >>> best = bc.mle(bc.LifeData(bc.datasets.insulating_fluid()), "weibull")
+    >>> best.estimate(bc.Residual(bc.MeanLife(), age=5))
+    Estimate(value=17.241, error=5.5337, status='ok')
+    """
+
+    target: Any
+    age: float
+    textual = ("target",)
+
+    def __post_init__(self) -> None:
+        self._set(age=positive("age", self.age, zero=True))
+
+    def __repr__(self) -> str:
+        return f"Residual({self.target}, {value_text(self.age)})"
+
+    def resolved(self, family: Family, resolve: Callable[..., Target]) -> Target:
+        inner = resolve(self.target, family, check=False)
+        if inner.conditions() and not family.one_law:
+            if not isinstance(inner, _Conditioned):
+                raise InputError(f"in {self}, put Residual inside each At")
+            return At(Residual(inner.target, self.age), **inner.given).resolved(family, resolve)
+        parts = [part for _, part in getattr(inner, "parts", [("", inner.plain)])]
+        if not family.one_law:
+            return At(self).resolved(family, resolve)
+        if any(isinstance(p, Parameter | Failures | Remaining | NextRecord) for p in parts):
+            raise InputError(
+                f"{inner} is no property of a further life; give Residual a target such as B10, "
+                "R(t) or Future(1, of=1)"
+            )
+        kind = _PredictiveResidual if isinstance(inner, PredictiveTarget) else _ParametricResidual
+        return kind(inner, self.age)
+
+
 def _shown(target: Any, given: Mapping[str, Any]) -> str:
     pairs = (f"{keyword_text(name)}={value_text(value)}" for name, value in given.items())
     return f"At({', '.join([str(target), *pairs])})" if given else str(target)
@@ -111,55 +167,91 @@ def under(target: Target, given: FrozenMap) -> Target:
     return kind(target, given)
 
 
+class _OfAnotherLaw(Target):
+    """A target, asked of a law that is derived from the family."""
+
+    target: Any
+
+    def derived(self, family: Family) -> Family:
+        raise NotImplementedError
+
+    @property
+    def plain(self) -> Target:
+        return self.target.plain
+
+    def law(self, family: Family) -> Family:
+        return self.target.law(self.derived(family))
+
+    def divisors(self) -> list[Target]:
+        return [replace(self, target=divisor) for divisor in self.target.divisors()]  # type: ignore[type-var]
+
+    def bounds(self, family: Family) -> tuple[float, float]:
+        return self.target.bounds(self.derived(family))
+
+    def integrals(self, family: Family) -> list[tuple[Any, Family]]:
+        return self.target.integrals(self.derived(family))
+
+    def link(self, family: Family, at: Coordinates, u: Array) -> Array:
+        return self.target.link(self.derived(family), at, u)
+
+    def taylor(self, family: Family, at: Coordinates, u: Array) -> Taylor:
+        return self.target.taylor(self.derived(family), at, u)
+
+    @property
+    def k(self) -> int:
+        return self.target.k
+
+
 @dataclass(frozen=True, repr=False)
-class _Conditioned(Target):
+class _Conditioned(_OfAnotherLaw):
     target: Any
     given: FrozenMap
 
     def __repr__(self) -> str:
         return _shown(self.target, self.given)
 
-    @property
-    def plain(self) -> Target:
-        return self.target
-
-    def law(self, family: Family) -> Family:
+    def derived(self, family: Family) -> Family:
         return _law(family, self.given)
 
     def conditions(self) -> list[dict[str, Any]]:
         return [dict(self.given)]
 
-    def divisors(self) -> list[Target]:
-        return [under(divisor, self.given) for divisor in self.target.divisors()]
-
-    def bounds(self, family: Family) -> tuple[float, float]:
-        return self.target.bounds(self.law(family))
-
-    def integrals(self, family: Family) -> list[tuple[Any, Family]]:
-        return self.target.integrals(self.law(family))
-
     def check(self, family: Family, samples: Samples | None) -> None:
-        self.target.check(self.law(family), samples and matching(samples, self.given))
-
-
-class _ParametricAt(_Conditioned, ParametricTarget):
-    def link(self, family: Family, at: Coordinates, u: Array) -> Array:
-        return self.target.link(self.law(family), at, u)
-
-    def taylor(self, family: Family, at: Coordinates, u: Array) -> Taylor:
-        return self.target.taylor(self.law(family), at, u)
-
-
-class _PredictiveAt(_Conditioned, PredictiveTarget):
-    @property
-    def k(self) -> int:  # type: ignore[override]
-        return self.target.k
+        self.target.check(self.derived(family), samples and matching(samples, self.given))
 
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
         return self.target.survivors(matching(samples, self.given))
 
 
-_LOG = trace(pt.log, 1)
+@dataclass(frozen=True, repr=False)
+class _Aged(_OfAnotherLaw):
+    target: Any
+    age: float
+
+    def __repr__(self) -> str:
+        return repr(Residual(self.target, self.age))
+
+    def derived(self, family: Family) -> Family:
+        return survivors(family, self.age) if self.age else family
+
+    def survivors(self, samples: Samples) -> tuple[Array, Array]:
+        return self.target.survivors(samples)
+
+
+class _ParametricAt(_Conditioned, ParametricTarget):
+    pass
+
+
+class _PredictiveAt(_Conditioned, PredictiveTarget):  # type: ignore[override]
+    pass
+
+
+class _ParametricResidual(_Aged, ParametricTarget):
+    pass
+
+
+class _PredictiveResidual(_Aged, PredictiveTarget):  # type: ignore[override]
+    pass
 
 
 @dataclass(frozen=True, repr=False)
@@ -221,4 +313,4 @@ class StressStrength(Integral):
         inputs = [quantile_taylor(stress, at, u, *rule[:2]), *parameters_taylor(family, at, u)]
         enough = trace(lambda log: pt.betainc(1.0 * self.k, self.of - self.k + 1.0, pt.exp(log)), 1)
         terms = compose(enough, [compose(of_log_time(strength, "logsf"), inputs)])
-        return compose(_LOG, [weighted_sum(terms, np.exp(rule.logw))])
+        return compose(LOG, [weighted_sum(terms, np.exp(rule.logw))])

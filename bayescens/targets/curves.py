@@ -48,6 +48,27 @@ class Reliability(_AtTime):
 
 
 @dataclass(frozen=True, repr=False)
+class Unreliability(_AtTime):
+    """The chance of failing by a time, F(t) = 1 - R(t). It keeps its digits when it is small.
+
+    Parameters
+    ----------
+    t : float
+
+    Examples
+    --------
+    >>> best = bc.mle(bc.LifeData(bc.datasets.insulating_fluid()), "weibull")
+    >>> best.estimate(bc.Unreliability(5))
+    Estimate(value=0.39474, error=0.092602, status='ok')
+    """
+
+    _ratio = ("logcdf", None)
+
+    def bounds(self, family: Family) -> tuple[float, float]:
+        return 0.0, 1.0
+
+
+@dataclass(frozen=True, repr=False)
 class Hazard(_AtTime):
     """The hazard rate, f(t) / (1 - F(t)).
 

@@ -32,7 +32,7 @@ from bayescens.targets.quantiles import quantile_taylor
 
 _DIVERGES = 12.0  # an integral is infinite unless its last term is this far below it, in logs
 
-_EXP = trace(pt.exp, 1)
+_EXP, LOG = trace(pt.exp, 1), trace(pt.log, 1)
 _LOG_DIFFERENCE = trace(lambda a, b: a + log1mexp(b - a), 2)
 
 
@@ -211,3 +211,38 @@ class MeanResidualLife(Integral):
         life = _log_moment(rule, quantile_taylor(family, at, u[..., None, :], *rule[:2], self.t))
         age = [np.full_like(life[0], np.log(self.t)), 0 * life[1], 0 * life[2]]
         return compose(_LOG_DIFFERENCE, [life, age])
+
+
+@dataclass(frozen=True, repr=False)
+class RestrictedMean(Integral):
+    """The mean time in service up to t: the integral of R from 0 to t. It is always finite.
+
+    Parameters
+    ----------
+    t : float
+
+    Examples
+    --------
+    >>> best = bc.mle(bc.read("1, 2, 3, 4+"), "exponential")
+    >>> round(best.estimate(bc.RestrictedMean(5)).value, 4)  # (1 - exp(-1.5)) / 0.3
+    2.5896
+    """
+
+    t: float
+    time_power = 1
+    steps = (1 / 4, 1 / 16, 1 / 64, 1 / 256)  # far past a sharp law, R is a step
+
+    def __post_init__(self) -> None:
+        self._set(t=positive("t", self.t))
+
+    def bounds(self, family: Family) -> tuple[float, float]:
+        return 0.0, self.t
+
+    def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
+        logp, _, logw = (part[rule.logw > -40] for part in rule)
+        alive = family.evaluate("logsf", self.t * np.exp(logp), *theta)
+        return np.log(self.t) + log_total(alive + logw)
+
+    def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
+        logs = at.differentiate(family.tape("logsf"), u[..., None, :], self.t * np.exp(rule.logp))
+        return compose(LOG, [weighted_sum(compose(_EXP, [logs]), np.exp(rule.logw))])

@@ -14,7 +14,7 @@ from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates
 from bayescens.targets.base import ParametricTarget, Target
 from bayescens.targets.formulas import Formula, of_links
-from bayescens.targets.resolving import formula, resolve
+from bayescens.targets.resolving import SHORT, formula, resolve
 
 _SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TIE = 1e-12  # sides this close, relatively, differ by rounding alone
@@ -47,7 +47,7 @@ class _Margin(Formula):
 
 
 def requirement(text: str, family: Family, samples: Samples) -> Requirement:
-    tree = parse(text, [*Target.kinds, "R"], condition=True)
+    tree = parse(text, [*Target.kinds, *SHORT], condition=True)
     (left, right), sign = tree.args, tree.kind
     if left.kind == "number":
         left, right, sign = right, left, sign.translate(str.maketrans("<>", "><"))

@@ -15,15 +15,20 @@ from bayescens.targets.conditions import under
 from bayescens.targets.formulas import Formula
 from bayescens.targets.predictive import Failures
 
+SHORT = {"R": "Reliability", "F": "Unreliability"}
 
-def resolve(target: Any, family: Family, samples: Samples | None = None) -> Target:
+
+def resolve(
+    target: Any, family: Family, samples: Samples | None = None, *, check: bool = True
+) -> Target:
     """A target from an object, a parameter's name, or text such as ``"Reliability(2)"``."""
     found = _read(target.strip(), family) if isinstance(target, str) else Target.coerce(target)
     found = found.resolved(family, resolve)
     if not family.one_law and _needs_conditions(found, family):
         found = under(found, FrozenMap())
     try:
-        found.check(family, samples)
+        if check:
+            found.check(family, samples)
     except InputError as error:
         raise InputError(
             str(error)
@@ -45,9 +50,11 @@ def _needs_conditions(target: Target, family: Family) -> bool:
 def _read(text: str, family: Family) -> Target:
     if text in family.unknowns or text in family.design.quantities:
         return Parameter(text)
+    if text in family.aliases:
+        return _read(family.aliases[text], family)
     if text.upper() in ("MTTF", "MTBF"):
         raise InputError(f"write {text} as MeanLife()")
-    text = re.sub(r"^R\s*\(", "Reliability(", spelt_out(text))
+    text = re.sub(r"^([RF])\s*\(", lambda short: f"{SHORT[short[1]]}(", spelt_out(text))
     name, _, rest = text.partition("(")
     one_call = not rest or (rest.endswith(")") and _closes_last(rest))
     if one_call and re.fullmatch(r"[\w\s-]+", name) and squash(name) in map(squash, Target.kinds):
@@ -58,7 +65,7 @@ def _read(text: str, family: Family) -> Target:
             f"{', '.join(family.params)}, and other targets are written like Reliability(2), or "
             "Quantile(0.1) for the B10 life: " + ", ".join(Target.kinds)
         )
-    return formula(text, parse(text, [*Target.kinds, "R"]), family)
+    return formula(text, parse(text, [*Target.kinds, *SHORT]), family)
 
 
 def _closes_last(arguments: str) -> bool:

@@ -45,5 +45,6 @@ FAMILY = Family(
         logquantile,
         unimodal=True,
         typed="1 - exp(-(x/scale)^shape)",
+        aliases=(("beta", "shape"), ("β", "shape"), ("eta", "scale"), ("η", "scale")),
     ),
 )
