@@ -201,6 +201,11 @@ class LifeData:
         return int(self.count.sum())
 
     @property
+    def oldest(self) -> float:
+        """The greatest age that is recorded."""
+        return float(np.where(np.isfinite(self.upper), self.upper, self.lower).max())
+
+    @property
     def failures(self) -> int:
         """The number of units whose exact failure time is known."""
         return self.counts["failures"]

@@ -4,10 +4,10 @@
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -130,15 +130,19 @@ class Solution:
 
     def note(self, target: Target) -> str:
         """Where a target's conditions lie outside those that were tested."""
-        tested = self.family.design.tested(self.data.columns)
+        return self.extrapolation(target.conditions())
+
+    @cached_property
+    def _tested(self) -> dict[str, tuple[float, float]]:
+        values = self.family.design.tested(self.data.columns)
+        return {k: (np.min(values[k]), np.max(values[k])) for k in self.family.design.stresses}
+
+    def extrapolation(self, conditions: Iterable[Mapping[str, Any]]) -> str:
         notes = []
-        for name, value in (pair for given in target.conditions() for pair in given.items()):
-            if name in self.family.design.stresses:
-                low, high = np.min(tested[name]), np.max(tested[name])
-                if not low <= float(value) <= high:
-                    notes.append(
-                        f"{name} = {float(value):g} is outside the tested {low:g} to {high:g}"
-                    )
+        for name, value in (pair for given in conditions for pair in given.items()):
+            low, high = self._tested.get(name, (None, None))
+            if low is not None and high is not None and not low <= float(value) <= high:
+                notes.append(f"{name} = {float(value):g} is outside the tested {low:g} to {high:g}")
         return f"extrapolated: {', '.join(dict.fromkeys(notes))}" if notes else ""
 
     def units(self, targets: Iterable[Target]) -> dict[str, str]:

@@ -51,7 +51,7 @@ def _draws_of(post: WeightedSolution, target: Target) -> Any:
         link = target.link(post.family, problem.coordinates, u)[0]
         return np.exp(link) if target.is_log(post.family) else link
     if isinstance(target, Failures):
-        return simulate_failures(problem, post.estimator.points, np.array([target.within]))[:, 0]
+        return simulate_failures(problem, post.estimator.points, np.array([target.within]))[0][:, 0]
     assert isinstance(target, PredictiveTarget)
     law = OrderStatistic.of(target, problem, problem.coordinates, u[:, ::40])
     return np.exp(law.log_quantiles(np.random.default_rng(0).standard_normal(200))).ravel()

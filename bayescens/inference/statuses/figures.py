@@ -33,6 +33,7 @@ class Precision(NamedTuple):
 
 
 OF_DRAWS = Precision(0.25, 0.15, "use more draws", "lower prob, or use more draws")
+OF_MANY_ROWS = Precision(0.25, 0.15, "ask for fewer rows at a time", "lower prob")
 OF_GRID = Precision(0.05, 0.03, "check it with NUTS", "lower prob")
 
 

@@ -14,13 +14,16 @@ from bayescens.targets.requirements import Requirement
 _MOST, _FEWEST, _CELLS = 100_000, 4000, 4_000_000  # simulations, and simulations times rows
 
 
-def simulate_failures(problem: Problem, points: Points, within: Array) -> Array:
-    """The failures among the only sample's running units by each time, of shape (runs, times).
+def simulate_failures(
+    problem: Problem, points: Points, within: Array, warranty: float = np.inf
+) -> tuple[Array, Array]:
+    """The failures among the only sample's running units by each time, and their means given the
+    parameters; each of shape (runs, times). Those past the age ``warranty`` are not counted.
 
     Runs follow the order of the points, so that batches of them show the points' own error.
     """
     samples, family = problem.samples, problem.family
-    running = samples.withdrawals[0] > 0
+    running = (samples.withdrawals[0] > 0) & (samples.lower[0] < warranty)
     age, units = samples.lower[0, running], samples.count[0, running]
     features = family.features({k: v[0, running] for k, v in samples.columns.items()}, age.shape)
     width = max(len(age) * len(within), problem.size)
@@ -28,6 +31,7 @@ def simulate_failures(problem: Problem, points: Points, within: Array) -> Array:
     rng = np.random.default_rng(0)
     theta = problem.coordinates.theta(points.resampled(runs, rng)[None])[0]
     out = np.zeros((runs, len(within)), dtype=np.int64)
+    means = np.zeros(out.shape)
     for chunk in np.array_split(np.arange(runs), 1 + runs * len(age) // 500_000):
         unknowns = theta[chunk, None]
         args = (
@@ -35,31 +39,46 @@ def simulate_failures(problem: Problem, points: Points, within: Array) -> Array:
             *theta[chunk].T[: len(family.params), :, None],
         )
         alive, before = units, family.evaluate("logsf", age, *args)
+        start = before
         for k, span in enumerate(within):
-            after = family.evaluate("logsf", age + span, *args)
+            after = family.evaluate("logsf", np.minimum(age + span, warranty), *args)
+            means[chunk, k] = np.nan_to_num(-np.expm1(after - start), nan=1.0).clip(0, 1) @ units
             alive = alive - rng.binomial(
                 alive, np.nan_to_num(-np.expm1(after - before), nan=1.0).clip(0, 1)
             )
             out[chunk, k], before = (units - alive).sum(axis=1), after
-    return out
+    return out, means
+
+
+def quantiles_of(counts: Array, levels: Array) -> Answer:
+    """Whole numbers, from runs in order. An error above 0 says that one could be its neighbour."""
+
+    def at(p: Array) -> Array:
+        return np.quantile(counts, p.clip(0, 1), method="inverted_cdf")
+
+    value = at(levels)
+    below = (counts.reshape(BATCHES, -1, 1) <= value).mean(axis=1)
+    margin = 2 * np.maximum(
+        below.std(axis=0) / np.sqrt(BATCHES), np.sqrt(levels * (1 - levels) / len(counts))
+    )
+    error = np.maximum(at(levels + margin) - value, value - at(levels - margin)) / 2
+    return Answer.of(value[None], error[None])
+
+
+def mean_of(values: Array) -> Answer:
+    """From runs or draws in order."""
+    means = np.array([batch.mean() for batch in np.array_split(values, BATCHES)])
+    return Answer.of(values.mean(keepdims=True), means.std(ddof=1) / np.sqrt(BATCHES))
 
 
 class Counts:
-    """Quantiles are whole numbers. An error above 0 says that one could be its neighbour."""
-
     def __init__(self, target: Failures, source: Source) -> None:
-        counts = simulate_failures(source.problem, source.points, np.array([target.within]))
-        self._batches, self._sorted = counts.reshape(BATCHES, -1), np.sort(counts.ravel())
+        found = simulate_failures(source.problem, source.points, np.array([target.within]))
+        self._counts, self._means = (values.ravel() for values in found)
+        self._sorted = np.sort(self._counts)
 
     def quantiles(self, levels: Array) -> Answer:
-        def at(p: Array) -> Array:
-            return np.quantile(self._sorted, p.clip(0, 1), method="inverted_cdf")
-
-        value = at(levels)
-        margin = 2 * (self._batches[..., None] <= value).mean(axis=1).std(axis=0) / np.sqrt(BATCHES)
-        margin = np.maximum(margin, 2 * np.sqrt(levels * (1 - levels) / len(self._sorted)))
-        error = np.maximum(at(levels + margin) - value, value - at(levels - margin)) / 2
-        return Answer.of(value[None], error[None])
+        return quantiles_of(self._counts, levels)
 
     def interval(self, prob: float, kind: str) -> Answer:
         if kind != "hpd":
@@ -76,7 +95,7 @@ class Counts:
             return Answer.of(median.value[:, 0], median.error[:, 0])
         if moments != MEAN:
             return Answer.undefined((1,), "a count may be 0; use its mean or its median")
-        return _mean(self._batches)
+        return mean_of(self._means)
 
     def risk(self, loss: Loss, estimate: Answer) -> Answer:
         return Answer.undefined((1,), "a count has no risk; use its interval")
@@ -85,11 +104,6 @@ class Counts:
         return np.full(1, np.nan)
 
     def chance(self, asked: Requirement) -> Answer:
-        answer = _mean(asked.holds(self._batches))
-        answer.error = np.maximum(answer.error, 1 / self._batches.size)
+        answer = mean_of(asked.holds(self._counts))
+        answer.error = np.maximum(answer.error, 1 / self._counts.size)
         return answer
-
-
-def _mean(batches: Array) -> Answer:
-    means = batches.mean(axis=1)
-    return Answer.of(means.mean(keepdims=True), means.std(ddof=1) / np.sqrt(BATCHES))

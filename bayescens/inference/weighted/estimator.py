@@ -55,8 +55,12 @@ class Weighted:
             fold.drift(link), np.ptp(link[0]) / 4, problem.family.params[fold.along]
         )
 
+    def doubt_about(self, target: Target) -> Array:
+        """Each sample's reason to distrust every figure of this target."""
+        return first(self.doubt, self._runs_off(target))
+
     def _doubted(self, target: Target, answer: Answer) -> Answer:
-        overruled = first(self.doubt, self._runs_off(target), answer.reason)
+        overruled = first(self.doubt_about(target), answer.reason)
         answer.reason = np.where(answer.missing, first(answer.reason, self.doubt), overruled)
         return answer
 
