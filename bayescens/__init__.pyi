@@ -4,6 +4,7 @@ from . import datasets as datasets, families as families, plots as plots, priors
 from ._version import __version__ as __version__
 from .checking.loo import Loo as Loo
 from .data.lifedata import LifeData as LifeData
+from .decisions.replacement import Replacement as Replacement
 from .errors import (
     DataWarning as DataWarning,
     DiagnosticWarning as DiagnosticWarning,
@@ -85,8 +86,11 @@ from .targets import (
     Quantile as Quantile,
     Reliability as Reliability,
     Remaining as Remaining,
+    Residual as Residual,
+    RestrictedMean as RestrictedMean,
     ReversedHazard as ReversedHazard,
     StandardDeviation as StandardDeviation,
     StressStrength as StressStrength,
     Target as Target,
+    Unreliability as Unreliability,
 )

@@ -1,7 +1,7 @@
 """`Posterior`, and `load`, which opens a saved one."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,8 @@ from bayescens.checking.sensitivity import prior_sensitivity
 from bayescens.common import stack
 from bayescens.common.arguments import choose, listed, seed_number, whole
 from bayescens.common.types import FilePath, Seed
+from bayescens.decisions import forecast, prediction, replacement
+from bayescens.decisions.replacement import Replacement
 from bayescens.engine.logmath import pt
 from bayescens.fitting.result import Fit
 from bayescens.fitting.side_by_side import side_by_side
@@ -125,6 +127,117 @@ class Posterior(Fit, WeightedSolution):
         0.97
         """
         return super().probability(requirement)
+
+    def predict(
+        self, table: Any, targets: Targets, prob: float = 0.95, age: str | None = None
+    ) -> pd.DataFrame:
+        """Targets for each row of a table of units, with equal-tailed bounds.
+
+        Parameters
+        ----------
+        table : DataFrame, dict or None
+            With a column for each of the model's covariates, and any others. None stands for the
+            data's own running units, at their present ages.
+        targets : list of str or Target
+        prob : float, default 0.95
+        age : str, optional
+            The column of present ages. Each target is then of the further life, as in `Residual`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of the table and each target: the table's columns, then ``target``,
+            ``median``, ``lower`` and ``upper``, each followed by its error, ``status`` and
+            ``reason``. A long table is worked out from fewer draws, as its errors show.
+
+        Examples
+        --------
+        >>> post = bc.fit(bc.read("5, 7, 8, 9, 12"), "weibull", method="quadrature")
+        >>> post.predict({"hours": [0, 8]}, "R(2)", age="hours")["median"].round(2).tolist()
+        [0.99, 0.45]
+        """
+        return prediction.predict(self, table, targets, prob, age)
+
+    def forecast(
+        self,
+        every: float,
+        periods: int,
+        warranty: float = math.inf,
+        cost: float | None = None,
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """How many of the running units will fail in each period to come.
+
+        Given the parameters, a unit of age t fails between s and s + every from now with the chance
+        (R(t + s) - R(t + s + every)) / R(t). Every right-censored unit counts as running, all age
+        at the same rate, and one that fails is not replaced.
+
+        Parameters
+        ----------
+        every : float
+            The length of a period, in the data's unit of time.
+        periods : int
+        warranty : float, optional
+            A failure past this age is not counted.
+        cost : float, optional
+            That of one failure.
+        prob : float, default 0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``period``: its ``end``; the ``mean`` number of failures, their ``median``, and
+            equal-tailed ``lower`` and ``upper`` bounds; any mean ``cost``; the same for all periods
+            so far, as ``cumulative_mean`` and so on; ``status`` and ``reason``.
+
+        Examples
+        --------
+        >>> data = bc.TypeI(50, end=4).observe([1, 2, 3])
+        >>> post = bc.fit(data, "exponential", method="quadrature")
+        >>> post.forecast(5, periods=2).cumulative_mean.round(1).tolist()
+        [3.5, 6.6]
+        """
+        return forecast.forecast(self, every, periods, warranty, cost, prob)
+
+    def replacement(
+        self,
+        planned: float,
+        failure: float,
+        discount: float = 0,
+        *,
+        at: Mapping[str, Any] | None = None,
+    ) -> Replacement:
+        """The age T at which to replace a unit that has not failed.
+
+        It minimises the posterior mean of the long-run cost rate, (planned R(T) + failure F(T))
+        over the integral of R up to T. With a discount d, every cost and every moment of service
+        at time t is weighted by exp(-d t), which gives the equivalent constant rate.
+
+        Parameters
+        ----------
+        planned, failure : float
+            The whole cost of a replacement before failure, and of one after.
+        discount : float, default 0
+            A continuous rate, for each of the data's units of time.
+        at : dict, optional
+            For a model, the conditions, as for `At`.
+
+        Returns
+        -------
+        Replacement
+
+        References
+        ----------
+        Barlow and Proschan (1965), "Mathematical Theory of Reliability"; Fox (1966), "Age
+        replacement with discounting".
+
+        Examples
+        --------
+        >>> post = bc.fit(bc.read("5, 7, 8, 9, 12"), "weibull", method="quadrature")
+        >>> round(post.replacement(planned=1, failure=8).age)
+        4
+        """
+        return replacement.replacement(self, planned, failure, discount, at)
 
     def compare_methods(
         self,

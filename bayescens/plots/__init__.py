@@ -10,6 +10,7 @@ from bayescens.plots._curves import (
     predictions,
     reliability,
 )
+from bayescens.plots._decisions import forecast, replacement, units
 from bayescens.plots._draws import posterior, prior_posterior, profile
 from bayescens.plots._effects import forest, life_stress
 from bayescens.plots._fit import pp, probability, qq, residuals
@@ -22,6 +23,7 @@ __all__ = [
     "density",
     "effects",
     "failures",
+    "forecast",
     "forest",
     "hazard",
     "incidence",
@@ -37,6 +39,8 @@ __all__ = [
     "qq",
     "rank",
     "reliability",
+    "replacement",
     "residuals",
     "trace",
+    "units",
 ]
