@@ -3,13 +3,15 @@
 import html
 import math
 import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bayescens.common import latex
 from bayescens.common.digits import WIDTH, cell, error_text, footnoted
-from bayescens.common.files import write_text
+from bayescens.common.files import replacing, write_text
 
 # Diagnostic figures with no error of their own, for which three digits are plenty.
 _ROUGH = r".+_gap|sd|se|diff_se|elpd_diff|p_loo|pull|edge|pareto_k"
@@ -94,6 +96,24 @@ def as_latex(frame: pd.DataFrame, caption: str, label: str) -> str:
     )
 
 
+def _writable(value: Any) -> Any:
+    """A workbook cannot hold control characters, so they are spelt out."""
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda char: repr(char[0])[1:-1], value)
+
+
+def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """A sheet for each table."""
+    with (
+        replacing(path) as scratch,
+        open(scratch, "wb") as file,
+        pd.ExcelWriter(file, "openpyxl") as book,
+    ):
+        for name, table in tables.items():
+            Table(with_units(table)).to_excel(book, sheet_name=name, index=False)
+
+
 class Table(pd.DataFrame):
     """A DataFrame in every way but its display."""
 
@@ -125,6 +145,19 @@ class Table(pd.DataFrame):
             table = shown._repr_html_()
         lines = "<br>".join(html.escape(" ".join(note.split())) for note in notes)
         return table and table + (f"<p><small>{lines}</small></p>" if notes else "")
+
+    def to_excel(self, excel_writer: Any, **options: Any) -> None:
+        """As pandas writes it, except that text which starts with = stays text."""
+        if not isinstance(excel_writer, pd.ExcelWriter):
+            with pd.ExcelWriter(excel_writer, options.pop("engine", "openpyxl")) as book:
+                return self.to_excel(book, **options)
+        plain = pd.DataFrame(self).map(_writable).rename(index=_writable, columns=_writable)
+        plain.to_excel(excel_writer, **options)
+        sheet = excel_writer.sheets[options.get("sheet_name", "Sheet1")]
+        for entry in (entry for row in getattr(sheet, "rows", ()) for entry in row):
+            if entry.data_type in ("f", "e"):
+                entry.data_type = "s"
+        return None
 
     def to_latex(
         self, buf: Any = None, *, caption: Any = None, label: Any = None, **options: Any
