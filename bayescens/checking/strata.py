@@ -48,7 +48,9 @@ def stratum(fit: Solution, conditions: Mapping[str, Any]) -> Stratum:
     rows = np.full(len(data.count), conditions.keys().isdisjoint(fit.family.design.initial))
     for name in conditions.keys() & set(fit.family.design.needs):
         rows &= np.array(list(map(label, data.columns[name]))) == label(conditions[name])
-    if MODE in conditions and data.mode is not None:  # to one mode, another's failure is censoring
+    if (
+        conditions.get(MODE) in fit.family.design.modes and data.mode is not None
+    ):  # to one mode, another's failure is censoring
         other = ~may_be_of(conditions[MODE], fit.family, {MODE: data.mode})
         failures = data.count * np.isfinite(data.upper)
         unsure = failures @ (~other & (candidates(fit.family, data.mode) > 1))
@@ -76,6 +78,23 @@ def strata(
     if by_mode and MODE not in levels[0]:
         levels = [level | {MODE: mode} for level in levels for mode in design.modes] or levels
     return [stratum(fit, level) for level in levels]
+
+
+def incidence(fit: Solution, conditions: Mapping[str, Any], t: Array) -> Array:
+    """Each mode's ∫ h_m R up to each of some close, rising times: (modes, draws, times)."""
+    theta, times = (
+        np.asarray(fit.curve_draws).T[..., None],
+        np.r_[np.geomspace(1e-8, 0.9, 40) * t[0], t],
+    )
+    laws = [group.law for group in strata(fit, conditions, by_mode=True)]
+    with np.errstate(all="ignore"):
+        cumulative = [-law.evaluate("logsf", times, *theta) for law in laws]
+        hazards = np.diff(
+            np.minimum(cumulative, 1e100), prepend=0.0
+        )  # infinite past a support's end
+        failed = np.exp(stratum(fit, conditions).law.evaluate("logcdf", times, *theta))
+    steps = np.diff(failed, prepend=0.0) * hazards / np.maximum(hazards.sum(axis=0), 1e-300)
+    return steps.cumsum(axis=2)[..., -len(t) :]
 
 
 def empirical(data: LifeData, law: Family, theta: Array) -> nonparametric.Masses:

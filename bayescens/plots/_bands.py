@@ -12,6 +12,8 @@ from bayescens.common.types import Array
 from bayescens.inference.solution import Solution
 from bayescens.plots._style import COLOURS, MODEL, literal
 
+MOST_BANDS = 4  # more would pile up
+
 
 def some_draws(fit: Solution) -> Array:
     """Of shape (parameters, draws, 1). A classical estimate is one draw."""
@@ -40,11 +42,19 @@ def coloured(groups: list[Stratum]) -> Iterator[tuple[Stratum, str]]:
     return zip(groups, cycle((MODEL, *COLOURS)), strict=False)
 
 
-def band(ax: Any, x: Array, values: Array, prob: float, name: str = "", c: str = MODEL) -> Array:
+def band(
+    ax: Any,
+    x: Array,
+    values: Array,
+    prob: float,
+    name: str = "",
+    c: str = MODEL,
+    shaded: bool = True,
+) -> Array:
     """Draw the median over the draws, and a band round it."""
     tail = (1 - arguments.probability("prob", prob)) / 2
     low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail], axis=0, method="nearest")
-    if drawn := len(values) > 1:
+    if (drawn := len(values) > 1) and shaded:
         label = None if name else f"{100 * prob:g}% band"
         ax.fill_between(x, low, high, color=c, alpha=0.12 if name else 0.2, lw=0, label=label)
     ax.plot(x, middle, c=c, label=literal(name) or ("posterior median" if drawn else "estimate"))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from bayescens.checking.strata import Stratum, empirical, strata
+from bayescens.checking.strata import Stratum, empirical, incidence as by_mode, strata
 from bayescens.common import arguments
 from bayescens.common.types import Array
 from bayescens.data import nonparametric
@@ -15,7 +15,7 @@ from bayescens.data.names import per
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
 from bayescens.inference.weighted.counts import simulate_failures
-from bayescens.plots._bands import band, coloured, curves, some_draws, times
+from bayescens.plots._bands import MOST_BANDS, band, coloured, curves, times
 from bayescens.plots._style import (
     DATA,
     MODEL,
@@ -60,7 +60,7 @@ def _right_censored(data: LifeData) -> bool:
 def _distribution(fit: Solution, prob: float, at: Any, ax: Any, which: str, ylabel: str) -> Any:
     (ax, t), groups = _against_time(fit, ylabel, ax), strata(fit, at)
     for group, c in coloured(groups):
-        band(ax, t, curves(fit, group, t, which), prob, group.name, c)
+        band(ax, t, curves(fit, group, t, which), prob, group.name, c, len(groups) <= MOST_BANDS)
         if group.data:
             time, level = _survival(fit, group)
             name = "Kaplan-Meier" if _right_censored(group.data) else "Turnbull"
@@ -243,14 +243,9 @@ def incidence(
     if not (modes := fit.family.design.modes):
         raise InputError("cumulative incidence needs failure modes; fit a Competing model")
     (ax, t), whole = _against_time(fit, "fraction failed by each mode", ax), strata(fit, at)[0]
-    t = np.r_[np.geomspace(1e-8, 0.9, 40) * t[0], t]
-    groups = strata(fit, whole.conditions, by_mode=True)
-    cumulative = [-group.law.evaluate("logsf", t, *some_draws(fit)) for group in groups]
-    hazards = np.diff(np.minimum(cumulative, 1e100), prepend=0.0)  # infinite past a support's end
-    failed = np.diff(curves(fit, whole, t, "logcdf"), prepend=0.0)
-    steps = failed * hazards / np.maximum(hazards.sum(axis=0), 1e-300)
-    for mode, own, (group, c) in zip(modes, steps, coloured(groups), strict=True):
-        band(ax, t, own.cumsum(axis=1), prob, mode, c)
+    groups, each = strata(fit, whole.conditions, by_mode=True), by_mode(fit, whole.conditions, t)
+    for mode, own, (group, c) in zip(modes, each, coloured(groups), strict=True):
+        band(ax, t, own, prob, mode, c)
         if whole.data and group.data and _right_censored(whole.data):
             ax.step(*_aalen_johansen(whole.data, group.data), where="post", c=c, ls=":", lw=1.1)
     return with_legend(ax, whole.name)
@@ -340,7 +335,7 @@ def failures(
     assert isinstance(target, Failures)
     ahead = np.linspace(0, target.within, 31)
     with np.errstate(all="ignore"):
-        counts = simulate_failures(fit.problem, fit.estimator.points, ahead[1:])
+        counts, _ = simulate_failures(fit.problem, fit.estimator.points, ahead[1:])
     ylabel = f"failures among {fit.data.counts['right-censored']:,} units"
     ax = panel(ax, xlabel=time_label(fit, "further time"), ylabel=ylabel)
     band(ax, ahead, np.pad(counts, ((0, 0), (1, 0))), prob)

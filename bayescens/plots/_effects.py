@@ -7,10 +7,11 @@ import numpy as np
 
 from bayescens.checking.strata import Stratum, strata
 from bayescens.common import arguments
+from bayescens.data.columns import label
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
 from bayescens.models.mapping import at as law_at
-from bayescens.plots._bands import band, some_draws
+from bayescens.plots._bands import band, coloured, some_draws
 from bayescens.plots._style import (
     COLOURS,
     DATA,
@@ -23,6 +24,7 @@ from bayescens.plots._style import (
     with_legend,
 )
 
+_MOST_APART = 6
 _LOG_HIGHEST = 600.0  # leaves an axis room for its margins
 
 
@@ -36,6 +38,8 @@ def life_stress(
 ) -> Any:
     """The B10 and median lives against a stress, with bands, down to the use condition.
 
+    Where other covariates took a few values, the median life is drawn at each.
+
     Parameters
     ----------
     post : Posterior
@@ -43,7 +47,7 @@ def life_stress(
         By default the model's first numeric covariate.
     prob : float, default 0.95
     at : dict, optional
-        The use conditions. The curves reach that stress, and other covariates are held there.
+        The use conditions. The curves reach that stress.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -64,36 +68,54 @@ def life_stress(
     stress = arguments.choose("stress", stress or next(iter(numeric)), numeric)
     levels = np.r_[tested[stress], use.get(stress, [])]
     grid = np.linspace(levels.min(), levels.max(), 25)
-    held = dict(strata(fit, {**design.initial, **use, stress: grid[0]})[0].conditions)
-    laws = [law_at(fit.family, tuple(sorted((held | {stress: x}).items()))) for x in grid.tolist()]
     ax = panel(ax, 4.4, xlabel=literal(stress), ylabel=time_label(fit, "life"))
-    for p, name, c in ((0.5, "median life", MODEL), (0.1, "B10 life", COLOURS[0])):
-        with np.errstate(all="ignore"):
-            logs = np.hstack(
-                [
-                    law.log_quantile(np.log(p), np.log1p(-p), *some_draws(fit)[:, ::2])
-                    for law in laws
-                ]
+    fixed = {**design.initial, **use, stress: grid[0]}
+    others = [name for name in design.required if name != stress]
+    apart = strata(fit, {k: v for k, v in fixed.items() if k not in others})
+    if len(apart) == 1 or len(apart) > _MOST_APART:
+        apart = strata(fit, fixed)[:1]
+    elif set(others) <= use.keys() and (own := strata(fit, fixed)[0]).conditions not in [
+        g.conditions for g in apart
+    ]:
+        apart.append(own)
+    for group, colour in coloured(apart):
+        held = {name: value for name, value in group.conditions.items() if name != stress}
+        name = Stratum(held, group.law, None).name
+        laws = [
+            law_at(fit.family, tuple(sorted((held | {stress: x}).items()))) for x in grid.tolist()
+        ]
+        lives = {0.5: ("median life", MODEL), 0.1: ("B10 life", COLOURS[0])}
+        for p, (life, c) in lives.items() if len(apart) == 1 else [(0.5, (name, colour))]:
+            with np.errstate(all="ignore"):
+                theta = some_draws(fit)[:, :: 2 if group.law.has_tapes else 5]
+                logs = np.hstack(
+                    [law.log_quantile(np.log(p), np.log1p(-p), *theta) for law in laws]
+                )
+            life += f", with {100 * prob:g}% band" * (len(apart) == 1)
+            band(ax, grid, np.exp(logs.clip(max=_LOG_HIGHEST)), prob, life, c, len(apart) == 1)
+        if stress in design.needs:
+            _units(
+                ax, fit, stress, held if len(apart) > 1 else {}, colour if len(apart) > 1 else DATA
             )
-        band(
-            ax,
-            grid,
-            np.exp(logs.clip(max=_LOG_HIGHEST)),
-            prob,
-            f"{name}, with {100 * prob:g}% band",
-            c,
-        )
-    if stress in design.needs:
-        x, failed = fit.data.columns[stress], np.isfinite(fit.data.upper)
-        ax.plot(x[failed], fit.data.upper[failed], "x", ms=4, c=DATA, label="failed")
-        if not failed.all():
-            style = {"ms": 5, "mfc": "none", "c": DATA, "label": "still running"}
-            ax.plot(x[~failed], fit.data.lower[~failed], "^", **style)
     if stress in use:
         ax.axvline(use[stress], c=DATA, lw=0.8, ls="--", label="use condition")
     log_axis(ax, "y")
-    del held[stress]
-    return with_legend(ax, Stratum(held, laws[0], None).name)
+    return with_legend(ax, name if len(apart) == 1 else "median life")
+
+
+def _units(ax: Any, fit: Solution, stress: str, held: Mapping[str, Any], colour: str) -> None:
+    """Those that were tested under the conditions held."""
+    data, mine = fit.data, np.ones(len(fit.data.count), dtype=bool)
+    for name in held.keys() & data.columns.keys():
+        mine &= np.array(list(map(label, data.columns[name]))) == label(held[name])
+    x, failed = data.columns[stress], np.isfinite(data.upper)
+    for rows, time, marker, name in (
+        (mine & failed, data.upper, "x", "failed"),
+        (mine & ~failed, data.lower, "^", "still running"),
+    ):
+        if rows.any():
+            style = {"ms": 4.5, "mfc": "none", "c": colour, "label": None if held else name}
+            ax.plot(x[rows], time[rows], marker, **style)
 
 
 def forest(post: Solution, prob: float = 0.95, *, ax: Any = None) -> Any:

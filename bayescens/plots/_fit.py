@@ -13,7 +13,7 @@ from bayescens.common.types import Array
 from bayescens.data import nonparametric
 from bayescens.data.lifedata import LifeData
 from bayescens.inference.solution import Solution
-from bayescens.plots._bands import band, coloured, curves, times
+from bayescens.plots._bands import MOST_BANDS, band, coloured, curves, some_draws, times
 from bayescens.plots._style import (
     DATA,
     MARKERS,
@@ -29,6 +29,7 @@ from bayescens.plots._style import (
 
 _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 5, 30, 70, 0.5, 2, 20, 0.2, 0.05)
 _MOST_POINTS = 400
+_FURTHEST = 200.0  # the log of a life that an axis can reach
 
 
 def _positions(masses: nonparametric.Masses, censored_before: bool = False) -> tuple[Array, Array]:
@@ -52,12 +53,18 @@ def _positions_in(fit: Solution, group: Stratum) -> tuple[Array, Array]:
 
 
 def probability(
-    post: Solution, prob: float = 0.95, *, at: Mapping[str, Any] | None = None, ax: Any = None
+    post: Solution,
+    prob: float = 0.95,
+    *,
+    at: Mapping[str, Any] | None = None,
+    use: Mapping[str, Any] | None = None,
+    ax: Any = None,
 ) -> Any:
     """The probability plot, on the family's own paper, with the posterior band.
 
     The vertical scale is the log of the family's quantile function, on which its CDF is straight.
-    Under truncation, the points take what could not be seen from the model.
+    The lines reach their B10 lives. Under truncation, the points take what could not be seen from
+    the model.
 
     Parameters
     ----------
@@ -65,6 +72,8 @@ def probability(
     prob : float, default 0.95
     at : dict, optional
         For a model, the conditions. By default each tested level and mode is drawn.
+    use : dict, optional
+        Conditions to draw as well, such as those of use after an accelerated test.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -78,6 +87,12 @@ def probability(
     """
     fit = weighted(post)
     groups, base = strata(fit, at, by_mode=True), fit.family.base
+    tested = len(groups)
+    if use:
+        drawn = [group.conditions for group in groups]
+        groups += [
+            group for group in strata(fit, use, by_mode=True) if group.conditions not in drawn
+        ]
     law, values = groups[0].law, fit.centre
     if not fit.family.design.within_base:
         law, values = base, np.where(np.isfinite(base.bounds)[:, 1], 0.5, 1.0)
@@ -91,14 +106,18 @@ def probability(
     points = [_positions_in(fit, group) for group in groups]
     x, p = np.hstack(points)
     first, last = (x.min(), x.max()) if len(x) else times(fit)[0][[30, -1]]
-    last = max(last, fit.data.lower.max())
+    with np.errstate(all="ignore"):
+        theta = some_draws(fit)[:, ::10]
+        lives = [np.median(g.law.log_quantile(np.log(0.1), np.log(0.9), *theta)) for g in groups]
+    last = max(last, fit.data.lower.max(), *(np.exp(life) for life in lives if life < _FURTHEST))
     margin = (last / first) ** 0.08 if last > first else 2.0
     end = min(last * margin, (last + fit.family.widest_support[1]) / 2)
     t, middles = np.geomspace(first / margin, end, 100), []
     tail = (1 - arguments.probability("prob", prob)) / 2
     for k, ((group, c), (time, level)) in enumerate(zip(coloured(groups), points, strict=True)):
+        c = DATA if k >= tested and not fit.family.design.modes else c
         chances = np.quantile(curves(fit, group, t, "logcdf"), [tail, 0.5, 1 - tail], axis=0)
-        band(ax, t, paper(chances), prob, group.name, c)
+        band(ax, t, paper(chances), prob, group.name, c, len(groups) <= MOST_BANDS or k >= tested)
         style = {"c": DATA, "label": "data"} if len(groups) == 1 else {"c": c}
         ax.plot(time, paper(level), MARKERS[k % len(MARKERS)], ms=4, **style)
         middles.append(chances[1])
