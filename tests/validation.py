@@ -14,7 +14,7 @@ from scipy import stats
 import bayescens as bc
 from bayescens.priors import Gamma, Weibull
 from tests import layouts, mixtures
-from tests.checking import false_alarms
+from tests.checking import false_alarms, rivals
 from tests.models import examples
 from tests.problems import generator
 from tests.problems.trial import EXACT, Trial
@@ -213,6 +213,15 @@ def _alarms():
         _row(kind, *(f"{share:.1%}" for share in false_alarms.false_alarms(kind, 500)))
 
 
+def _rivals():
+    _header("the truth", "samples", "a rival is named", "of that kind")
+    kinds = "the recorded modes", "a covariate", "a limited population", "a threshold", "a mixture"
+    for truth, size in {"weibull": 600, **dict.fromkeys(kinds, 60)}.items():
+        with warnings.catch_warnings(action="ignore", category=bc.DataWarning):
+            found = [rivals.named(seed, truth) for seed in range(size)]
+        _row(truth, str(size), str(size - found.count(None)), str(found.count(truth)))
+
+
 def _trial(seed):
     features = generator.at_random(np.random.default_rng(seed))
     if features.method == "nuts" and seed % 10 == 0:  # rarely, since PyMC compiles each model
@@ -242,7 +251,7 @@ def _layouts():
 
 
 if __name__ == "__main__":
-    parts = _reference, _honesty, _papers, _modes, _structure, _alarms, _problems, _layouts
+    parts = _reference, _honesty, _papers, _modes, _structure, _alarms, _rivals, _problems, _layouts
     sections = {part.__name__.strip("_"): part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()
