@@ -21,6 +21,7 @@ from bayescens.inference.solution import Losses, Solution, Targets, WeightedSolu
 from bayescens.models.likelihood import family_for, require_data
 from bayescens.models.priors import Priors, resolve_priors
 from bayescens.models.specification import Modelled
+from bayescens.targets import At
 
 
 def compare_methods(
@@ -115,7 +116,8 @@ def compare_families(
     -------
     pandas.DataFrame
         A row for each family, best first: ``rank``, ``elpd`` and its standard error ``se``,
-        ``elpd_diff`` from the best and its standard error ``diff_se``, ``p_loo``, ``status`` and
+        ``elpd_diff`` from the best and its standard error ``diff_se``, ``p_loo``, the posterior
+        median ``B10`` life where that needs no conditions and is reliable, ``status`` and
         ``reason``. A family that cannot be fitted comes last, as ``undefined``.
 
     Examples
@@ -125,6 +127,19 @@ def compare_families(
     >>> table.elpd.round(1).to_dict()
     {'weibull': -70.3, 'lognormal': -70.5}
     """
+    return ranked_families(data, families, priors, method, seed, {}, **options)
+
+
+def ranked_families(
+    data: LifeData,
+    families: Iterable[Modelled] | Mapping[str, Modelled],
+    priors: Mapping[str, Priors] | None,
+    method: str,
+    seed: Seed,
+    at: Mapping[str, Any],
+    **options: Any,
+) -> pd.DataFrame:
+    """`compare_families`, with the B10 lives at these conditions."""
     require_data(data)
     if isinstance(families, Mapping):
         chosen = {str(name): family_for(data, family) for name, family in families.items()}
@@ -143,7 +158,7 @@ def compare_families(
     for name, family in chosen.items():
         resolve_priors(family, own.get(name))  # a mistake in a prior is not a failure to fit
 
-    number, results = seed_number(seed), {}
+    number, results, lives = seed_number(seed), {}, {}
     records: dict[str, dict[str, Any]] = {}
     by_row = {}
     if data.mode is not None and len({family.design.outcomes for family in given}) > 1:
@@ -160,6 +175,12 @@ def compare_families(
         else:
             assert isinstance(post, Posterior)
             results[name] = post.loo()
+            conditions = {k: v for k, v in at.items() if k in family.design.conditions}
+            if set(family.design.required) <= conditions.keys():
+                life = post.estimate(At("B10", **conditions), "AbsoluteError")
+                lives[name] = (
+                    {"B10": life.value, "B10_error": life.error} if life.status == "ok" else {}
+                )
             by_row[name] = results[name].rows["elpd"].to_numpy()[post.rows]
     ranked = sorted(results, key=lambda name: -results[name].elpd)
     for rank, name in enumerate(ranked, 1):
@@ -173,10 +194,21 @@ def compare_families(
             "elpd_diff": loo.elpd - best.elpd,
             "diff_se": sum_error(gaps, data.count),
             "p_loo": loo.p_loo,
+            **lives.get(name, {}),
             "status": loo.status,
             "reason": loo.reason,
         }
     order = ranked + [name for name in chosen if name not in results]
-    figures = ["rank", "elpd", "elpd_error", "se", "elpd_diff", "diff_se", "p_loo"]
+    figures = [
+        "rank",
+        "elpd",
+        "elpd_error",
+        "se",
+        "elpd_diff",
+        "diff_se",
+        "p_loo",
+        "B10",
+        "B10_error",
+    ]
     table = Table([records[name] for name in order], order, [*figures, "status", "reason"])
     return table.astype({"rank": "Int64"}).rename_axis("family")

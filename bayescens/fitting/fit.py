@@ -16,7 +16,7 @@ from bayescens.inference.geometry.coverage import covering_geometry
 from bayescens.inference.geometry.points import Draws
 from bayescens.inference.mcmc.foreign import read_draws, why_unsuited
 from bayescens.inference.mcmc.runs import summarise_runs
-from bayescens.inference.methods import BAYESIAN
+from bayescens.inference.methods import METHODS
 from bayescens.inference.one_sample import pose, posterior_of, solve
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.solving import require_posterior
@@ -113,7 +113,10 @@ def fit(
     >>> round(post.estimate("rate").value, 5)  # 4 / 107
     0.03738
     """
-    how = choose("method", method, BAYESIAN)
+    if (how := choose("method", method, METHODS)).kind == "classical":
+        raise InputError(
+            f"{how.name} uses no priors, and has its own function; call bayescens.{how.name}"
+        )
     if options and how.name != "pymc":
         raise InputError(
             f'fit has no option {next(iter(options))!r}; those of pm.sample need method="pymc"'

@@ -2,7 +2,8 @@
 
 import html
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -164,6 +165,10 @@ class Fit(Fitted):
         *,
         title: str | None = None,
         requirements: Iterable[str] | str = (),
+        at: Mapping[str, Any] | None = None,
+        forecast: Mapping[str, Any] | None = None,
+        replacement: Mapping[str, Any] | None = None,
+        predict: Mapping[str, Any] | None = None,
     ) -> None:
         """Write one self-contained HTML page: the answer in words, then its evidence.
 
@@ -171,14 +176,19 @@ class Fit(Fitted):
         ----------
         path : str or path
         targets : list of str or Target, optional
-            In addition to the parameters and the B10 and median lives. For a model, the conditions
-            of any `At` among them are those at which the report answers.
+            In addition to the parameters and the B10 and median lives. They are in the opening.
         losses : list of Loss, optional
+            By default there are medians alone.
         prob, kind
             As for `interval`.
         title : str, optional
         requirements : list of str, optional
             As for `Posterior.probability`.
+        at : dict, optional
+            For a model, the use condition. By default that of the first `At` among the targets.
+        forecast, replacement, predict : dict, optional
+            The arguments of that method of `Posterior`, such as ``{"every": 30, "periods": 12}``.
+            With ``predict``, the targets are those of its units.
 
         Examples
         --------
@@ -186,8 +196,14 @@ class Fit(Fitted):
         >>> post.report("report.html", requirements=["R(1) > 0.5"])
         """
         from bayescens.report.page import write_report
+        from bayescens.report.question import Question
 
-        write_report(self, path, targets, losses, prob, kind, title, listed(requirements))
+        given = {"forecast": forecast, "replacement": replacement, "predict": predict}
+        decisions = {name: value for name, value in given.items() if value is not None}
+        kind = choose("kind of interval", kind, INTERVAL_KINDS)
+        asked, chosen = (None if value is None else listed(value) for value in (targets, losses))
+        question = Question(asked, chosen, prob, kind, listed(requirements), at or {}, decisions)
+        write_report(self, path, question, title)
 
 
 def _lines(text: str) -> str:

@@ -1,59 +1,108 @@
-"""The answer, in a few plain sentences."""
+"""The answer, in a few plain sentences, with which both a report and the command open."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayescens.checking import alternatives
 from bayescens.checking.strata import Stratum, strata, stratum
-from bayescens.common.digits import rounded
-from bayescens.data.lifedata import LifeData
+from bayescens.common.arguments import listed
+from bayescens.common.digits import sentence
+from bayescens.decisions.replacement import Replacement
+from bayescens.errors import InputError
+from bayescens.families import Family
 from bayescens.families.design import MODE
-from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.solution import Solution, WeightedSolution
-from bayescens.models.effects import New
-from bayescens.targets import Failures, Hazard, Quantile, Target
+from bayescens.report import leads
+from bayescens.report.families import DEPENDS
+from bayescens.report.leads import B10, MEDIAN
+from bayescens.report.question import Question
+from bayescens.report.words import Writer, joined, percent, plain, share
+from bayescens.targets import At, Failures, Future, Hazard, Target, resolve
 
-_LIVES = {0.1: "B10", 0.5: "median"}
 _SCATTERED = 2000
 
 
-def plain(value: float, unit: str = "") -> str:
-    """Three significant digits, as a person would write them."""
-    if not math.isfinite(value):
-        return "unbounded" if value > 0 else "none"
-    text = rounded(value, abs(value) / 100 or 1)
-    text = (
-        f"{float(text):,.0f}"
-        if 1000 <= abs(float(text)) < 1e7
-        else text.replace("e+0", "e").replace("e+", "e")
+@dataclass
+class Opening:
+    use: Stratum  # the conditions at which it answers
+    asked: list[Target]
+    lives: list[Target] = field(default_factory=list)  # those that it quotes
+    decided: dict[str, Any] = field(default_factory=dict)
+    sentences: list[str] = field(default_factory=list)
+    verdicts: list[str] = field(default_factory=list)  # on how well the model fits
+    warnings: list[str] = field(default_factory=list)
+    misled: bool = False  # whether another model fits clearly better
+
+
+def opening(post: Solution, question: Question, *, rivals: bool) -> Opening:
+    """``rivals`` asks for other models to be tried, which takes a few seconds."""
+    predicting = "predict" in question.decisions
+    asked = (
+        []
+        if predicting
+        else post.targets(
+            under_conditions(t, post.family, question.at) for t in listed(question.targets or ())
+        )
     )
-    return f"{text} {unit}".strip()
+    use, remark = _use(post, asked, question.at)
+    found = Opening(use, asked, sentences=[_tested(post) + remark])
+    found.decided = question.decided(post, use.conditions, question.targets or [Future(1, of=1)])
+    found.warnings += map(sentence, post.cautions)
+    if rivals:
+        _try_rivals(post, found)
+    if not isinstance(post, WeightedSolution):
+        found.lives = post.targets([use.of(B10), use.of(MEDIAN)])
+        found.sentences.append(
+            f"The method, {post.method}, gives no posterior distribution; NUTS gives credible "
+            "bounds and checks too."
+        )
+    else:
+        say, given = Writer(post, question.prob), use.conditions
+        found.sentences += [*_asked(say, asked, question), *_decisions(say, found)]
+        if leads.accelerating(post):
+            found.sentences += [*_lives(say, found), *leads.acceleration(say, given)]
+        for lead in leads.defective, leads.parts, leads.comparisons, leads.modes, leads.groups:
+            found.sentences += lead(say, given)
+        if not leads.accelerating(post):
+            found.sentences += _lives(say, found)
+        found.sentences += wear_out(say, given)
+        if rivals and not found.misled:
+            found.sentences += _other_families(say, use)
+        problems = post.diagnostics.problems
+        reasons = [*problems, *(r for r in say.reasons if not any(r in c for c in post.cautions))]
+        found.warnings += [*map(sentence, dict.fromkeys(reasons))]
+    return found
 
 
-def percent(chance: float) -> str:
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+def under_conditions(target: Any, family: Family, at: Mapping[str, Any]) -> Any:
+    """A target at the use condition, unless it states its own or is the same under any."""
+    try:
+        own = resolve(target, family, check=False)
+    except InputError:
+        return At(target, **at) if at else target
+    return At(target, **at) if at and own.conditions() == [{}] else target
 
 
-def _doubt(*figures: Estimate | Interval) -> str:
-    return "" if all(figure.status == "ok" for figure in figures) else " (unreliable)"
+def _use(post: Solution, asked: Sequence[Target], at: Mapping[str, Any]) -> tuple[Stratum, str]:
+    """The user's own conditions, the mildest stresses tested, or the first level; and a remark."""
+    own = (
+        given for target in asked for given in target.conditions() if given and MODE not in given
+    )
+    if given := at or next(own, {}):
+        return strata(post, given)[0], ""
+    if not leads.accelerating(post):
+        return strata(post)[0], ""
+    remark = " No use condition was given, so the mildest that was tested stands for it."
+    return stratum(post, leads.extremes(post, {})[0]), remark
 
 
-def _flag(*figures: Estimate | Interval) -> str:
-    note = next((figure.note for figure in figures if figure.note), "")
-    return _doubt(*figures) + (f" ({note})" if note else "")
-
-
-def conditions_asked(post: Solution, targets: Sequence[Target]) -> list[Stratum]:
-    """The user's own conditions or, with none, the tested ones."""
-    asked = {tuple(given.items()): given for target in targets for given in target.conditions()}
-    own = [given for given in asked.values() if given and MODE not in given]
-    return [stratum(post, given) for given in own] or strata(post)
-
-
-def tested(post: Solution) -> str:
+def _tested(post: Solution) -> str:
     data, unit = post.data, post.data.unit
     failed, running = data.n - data.counts["right-censored"], data.counts["right-censored"]
     text = f"Of {data.n:,} units, {f'{failed:,}' if failed else 'none'} failed"
@@ -65,58 +114,111 @@ def tested(post: Solution) -> str:
     return f"{text}. The model is {post.family.name}."
 
 
-def lives(
-    post: WeightedSolution, groups: list[Stratum], prob: float
-) -> tuple[list[str], pd.DataFrame]:
-    """Sentences for the first conditions, and a table for all."""
-    sentences, records, unit = [], [], post.data.unit
-    for group, (p, name) in product(groups, _LIVES.items()):
-        target = post.target(group.of(Quantile(p)))
-        median, bound = post.estimate(target, "AbsoluteError"), post.interval(target, prob, "lower")
-        record = {"conditions": group.name} if group.name else {}
-        record[f"life ({unit})" if unit else "life"] = name
-        record["estimate"] = _starred(median.value, median.status != "ok")
-        record[f"{100 * prob:g}% lower bound"] = _starred(bound.lower, bound.status != "ok")
-        if not post.family.design.effects:
-            with np.errstate(all="ignore"):
-                mle = post.figure(target, post.maximum.plug_in(target))
-            record["MLE"] = _starred(mle.value, mle.status == "unreliable")
-        records.append(record)
-        if group is groups[0]:
-            subject = f"At {group.name}, the {name} life" if group.name else f"The {name} life"
-            subject += ", by which a tenth of units fail," if p == 0.1 else ""
-            sentences.append(f"{subject} {_life_is(post.data, median, bound)}")
-    return sentences, pd.DataFrame(records)
-
-
-def _starred(value: float, doubtful: bool) -> str:
-    return plain(value) + ("*" if doubtful else "")
-
-
-def _life_is(data: LifeData, median: Estimate, bound: Interval) -> str:
-    if median.status == "undefined":
-        return "is probably never reached: too few units can fail."
-    text = (
-        f"is about {plain(median.value, data.unit)}, and with {100 * bound.prob:g}% probability at "
-        f"least {plain(bound.lower, data.unit)}{_flag(median, bound)}."
+def _lives(say: Writer, found: Opening) -> Iterator[str]:
+    post, use = say.post, found.use
+    over = [k for k in leads.in_a_new_group(post) if k not in use.conditions]
+    lead = ", ".join(
+        filter(
+            None,
+            [use.name and f"at {use.name}", over and f"over all levels of {joined(over)}" or ""],
+        )
     )
-    oldest = np.r_[data.lower, data.upper[np.isfinite(data.upper)]].max()
-    if median.value > 3 * oldest and not median.note:
-        text += " That is far past the oldest unit, so it rests on the model."
-    return text
+    for life, name in ((B10, "B10 life, by which a tenth of units fail,"), (MEDIAN, "median life")):
+        target = post.target(use.of(life))
+        if text := say.life(target):
+            found.lives.append(target)
+            yield sentence(f"{lead}, the {name} is" if lead else f"the {name} is")[:-1] + f" {text}"
+            lead = ""
+        elif life is B10:
+            yield "Probably fewer than a tenth of units can ever fail, so there is no B10 life."
+            return
 
 
-def in_a_new_group(post: Solution) -> dict[str, New]:
-    design = post.family.design
-    return {name: New() for name in design.needs if name not in design.required}
+def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator[str]:
+    post, kind = say.post, question.kind
+    for statement in question.requirements:
+        chance = post.probability(statement)
+        yield f"The probability that {statement} is {percent(chance.value)}{say.flag(chance)}."
+    units = post.units(asked)
+    for target in asked[:8]:
+        if isinstance(target, Failures):
+            mean, ends = post.estimate(target), post.interval(target, say.prob, kind)
+            yield (
+                f"Of the units still running, {plain(mean.value)} are expected to fail in the next "
+                f"{plain(target.within, say.span)}: {_count(ends.lower, ends.upper, kind)}, "
+                f"{say.sure}{say.flag(mean, ends)}."
+            )
+        elif text := say.about(target, units.get(str(target), ""), kind):
+            is_life = target.plain.unit_power(post.family) == 1
+            yield f"{target} is {text}.{say.if_far(say.median(target).value) if is_life else ''}"
 
 
-def wear_out(post: WeightedSolution) -> Iterator[str]:
+def _count(lower: float, upper: float, kind: str = "") -> str:
+    low, high = f"{lower:,.0f}", f"{upper:,.0f}"
+    return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(
+        kind, f"from {low} to {high}"
+    )
+
+
+def _decisions(say: Writer, found: Opening) -> Iterator[str]:
+    if (table := found.decided.get("forecast")) is not None:
+        yield _forecast(say, table)
+    if result := found.decided.get("replacement"):
+        yield _replacement(say, result, found.use)
+    if (table := found.decided.get("predict")) is not None:
+        for target, rows in table.groupby("target", sort=False):
+            low, high = (plain(rows["median"].agg(end)) for end in ("min", "max"))
+            aged = ", from each one's present age," if table.attrs["age"] else ""
+            doubtful = int((rows["status"] != "ok").sum())
+            yield (
+                f"Across the units, the median of {target}{aged} runs "
+                f"from {low} to {high} {table.attrs['units'].get(target, '')}".strip()
+                + (f"; {doubtful:,} of those figures are not reliable." if doubtful else ".")
+            )
+            say.reasons += rows["reason"][rows["status"] != "ok"].unique().tolist()
+
+
+def _forecast(say: Writer, table: pd.DataFrame) -> str:
+    first, last = (next(table.iloc[[k]].itertuples()) for k in (0, -1))
+    warranty = table.attrs["warranty"]
+    covered = f" before the age of {plain(warranty)}" if warranty < math.inf else ""
+    text = (
+        f"Of the units still running, {plain(last.cumulative_mean)} are expected to fail{covered} "
+        f"in the next {plain(last.end, say.span)}: "
+        f"{_count(last.cumulative_lower, last.cumulative_upper)}, {say.sure}"
+    )
+    say.reasons += [last.reason] * bool(last.reason)
+    text += " (unreliable)." if last.reason else "."
+    if len(table) > 1:
+        text += (
+            f" That is {plain(first.mean)} in the first period, and {plain(last.mean)} in the last."
+        )
+    return text + (
+        f" The expected cost is {plain(last.cumulative_cost)}." if "cost" in table else ""
+    )
+
+
+def _replacement(say: Writer, result: Replacement, use: Stratum) -> str:
+    say.reasons += [result.reason] * bool(result.reason)
+    flag, where = " (unreliable)" * bool(result.reason), f" at {use.name}" * bool(use.name)
+    rate = f"{plain(result.cost_rate)} per {say.unit.removesuffix('s') or 'unit of time'}"
+    if math.isinf(result.age):
+        return f"Replacing early does not pay{where}. Running to failure costs {rate}{flag}."
+    return (
+        f"Replace each unit{where} at the age of {plain(result.age, say.unit)}. That costs {rate}, "
+        f"which is {share(result.saving)} less than running to failure{flag}."
+    ) + say.if_far(result.age)
+
+
+def wear_out(say: Writer, use: Mapping[str, Any]) -> Iterator[str]:
     """Whether the hazard is higher late in the data than early, for each mode."""
-    design = post.family.design
-    groups = strata(post, design.initial | in_a_new_group(post), by_mode=True)
-    for group in groups[: max(1, len(design.modes))]:
-        data = group.data or post.data
+    post, design = say.post, say.post.family.design
+    if design.parts or design.limited:  # the whole's hazard says nothing of any unit's wear
+        return
+    for group in strata(
+        post, {**design.initial, **leads.in_a_new_group(post), **use}, by_mode=True
+    ):
+        data = group.data if group.data and np.isfinite(group.data.upper).any() else post.data
         failures = data.upper[data.upper < post.family.widest_support[1]]
         late = max(data.lower.max(), failures.max(initial=0))
         early = min(failures.min(initial=late), late / 2)
@@ -130,11 +232,13 @@ def wear_out(post: WeightedSolution) -> Iterator[str]:
             if not 0.05 <= rising.value <= 0.95:
                 early_failures = "show early failures, not wear-out"
                 verdict = "show wear-out" if rising.value > 0.5 else early_failures
-            informed = any(prior.proper for prior in post.priors.values())
+            informed = any(
+                p.proper for k, p in post.priors.items() if k not in post.family.default_priors
+            )
             yield (
                 f"{lead} {'priors and data' if informed else 'data'} {verdict}: the probability "
-                f"that the failure rate is higher at {plain(late, post.data.unit)} than at "
-                f"{plain(early)} is {percent(rising.value)}{_doubt(rising)}."
+                f"that the failure rate is higher at {plain(late, say.unit)} than at "
+                f"{plain(early)} is {percent(rising.value)}{say.flag(rising, note=False)}."
             )
 
 
@@ -150,18 +254,39 @@ def _assumed_trend(post: WeightedSolution, group: Stratum, *times: float) -> str
     return trends.get((bool((rise > 1e-9).any()), bool((rise < -1e-9).any())), "")
 
 
-def decisions(
-    post: WeightedSolution, targets: Sequence[Target], requirements: Sequence[str], prob: float
-) -> Iterator[str]:
-    for statement in requirements:
-        chance = post.probability(statement)
-        yield f"The probability that {statement} is {percent(chance.value)}{_flag(chance)}."
-    for target in targets:
-        if isinstance(target, Failures):
-            median = post.estimate(target, "AbsoluteError")
-            ends = post.interval(target, prob, "equal-tailed")
+def _other_families(say: Writer, use: Stratum) -> Iterator[str]:
+    target = At(B10, **use.conditions)
+    ours = say.median(target).value
+    for rival in alternatives.as_good(say.post):
+        theirs = rival.estimate(target, "AbsoluteError")
+        if theirs.status == "ok" and not 1 / DEPENDS < theirs.value / ours < DEPENDS:
             yield (
-                f"Of the units still running, about {median.value:,.0f} will fail in the next "
-                f"{plain(target.within, post.data.unit)}: from {ends.lower:,.0f} to "
-                f"{ends.upper:,.0f}, with {100 * prob:g}% probability{_flag(median, ends)}."
+                f"The answer depends on the family: the {rival.family.base.name} fits about as "
+                f"well, and its B10 life is {plain(theirs.value, say.unit)}, not {plain(ours)}."
             )
+
+
+def _try_rivals(post: Solution, found: Opening) -> None:
+    tried, better, p = alternatives.compare(post)
+    if better:
+        found.misled, chance = True, "< 1e-6" if p < 1e-6 else f"= {p:.1g}"
+        found.warnings.append(
+            sentence(
+                f"{better.what} fits clearly better (likelihood-ratio p {chance}), so these "
+                "figures may mislead. To fit it, with any options that the file needs"
+            )[:-1]
+            + f":\n  bayescens fit {_file(post)} --family {_quoted(str(better.model))}"
+        )
+    elif tried:
+        found.verdicts.append(f"None of these fits clearly better: {joined(tried, 'or')}.")
+
+
+def _file(post: Solution) -> str:
+    name = post.data.source.partition(";")[0].partition(", sheet")[0]
+    return _quoted(name) if "." in name else "FILE"
+
+
+def _quoted(text: str) -> str:
+    """Double quotes serve in PowerShell too, where nothing within them would be expanded."""
+    plain_text = shlex.quote(text)
+    return plain_text if plain_text == text or set(text) & set('$`"\\!') else f'"{text}"'

@@ -17,7 +17,7 @@ _FEW_FAILURES = 10
 _SHAPES_DIFFER = 0.05
 
 
-def model_checks(post: WeightedSolution) -> tuple[Section, list[str], list[str]]:
+def model_checks(post: WeightedSolution, *, reassure: bool) -> tuple[Section, list[str], list[str]]:
     """The section, the sentences that sum it up, and its warnings."""
     section = Section("Checks")
     verdicts, warnings = [], []
@@ -53,7 +53,7 @@ def model_checks(post: WeightedSolution) -> tuple[Section, list[str], list[str]]
             warnings.append(
                 f"Samples from this model seldom resemble the data in: {', '.join(misfits)}. {cure}"
             )
-        elif failed:
+        elif failed and reassure:
             few = f", though {counted(failed, 'failure')} can show only a gross misfit"
             caveat = few if failed < _FEW_FAILURES else ""
             verdicts.append(f"Simulating from the model shows no misfit{caveat}.")
@@ -64,7 +64,7 @@ def model_checks(post: WeightedSolution) -> tuple[Section, list[str], list[str]]
                 f"One {name} may not suit all levels (likelihood-ratio p = {p:.2g}): the way that "
                 f"units fail may change with the conditions. Give {name} a formula too."
             )
-        else:
+        elif reassure:
             verdicts.append(f"One {name} suits all levels (likelihood-ratio p = {p:.2g}).")
     if post.family.design.needs:
         section.draw(

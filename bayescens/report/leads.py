@@ -1,0 +1,203 @@
+"""What each kind of model is fitted to learn, in sentences."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayescens.checking.strata import incidence, strata
+from bayescens.common.specs import FrozenMap
+from bayescens.families.design import DEFECTIVE, MODE, PART, Predictor
+from bayescens.inference.solution import Solution
+from bayescens.models.effects import New
+from bayescens.report.words import Writer, joined, percent, plain, share
+from bayescens.targets import At, Quantile, Target
+from bayescens.targets.conditions import under
+
+Conditions = Mapping[str, Any]
+B10, MEDIAN = Quantile(0.1), Quantile(0.5)
+_MOST = 5  # comparisons of one kind
+_LAWS = re.compile(r"(arrhenius|log)\((.+)\)")
+_SUBJECTS = {
+    "arrhenius": ("By Arrhenius's law, the activation energy{} is", "eV"),
+    "log": ("By the power law, the life{} goes as {} to an exponent of", ""),
+}
+_OPEN = 3.0  # the ratio of two upper bounds that shows a second possibility
+_DECILES = 2.5631  # standard deviations from the worst tenth to the best
+
+
+def named(conditions: Conditions) -> str:
+    shown = {k: f"{v:g}" if isinstance(v, int | float) else v for k, v in conditions.items()}
+    return ", ".join(f"{name} = {value}" for name, value in shown.items())
+
+
+def accelerating(post: Solution) -> list[str]:
+    """The covariates that are stresses, by their law or by being stepped."""
+    design = post.family.design
+    by_law = {name for f in design.slopes.values() if _LAWS.fullmatch(f.label) for name in f.needs}
+    return [name for name in design.stresses if name in by_law or name in design.steps]
+
+
+def extremes(post: Solution, held: Conditions) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The tested stresses at which life is longest, and shortest."""
+    design, names = post.family.design, accelerating(post)
+    tested = design.tested(post.data.columns)
+    if len({len(tested[name]) for name in names}) > 1:  # some are stepped, and some are not
+        names = list(design.steps)
+    levels = sorted(set(zip(*(np.asarray(tested[name]).tolist() for name in names), strict=True)))
+    levels = levels if len(levels) < 50 else [levels[0], levels[-1]]
+    each = [strata(post, {**held, **dict(zip(names, level, strict=True))})[0] for level in levels]
+    early = post.data.oldest / 10
+    with np.errstate(all="ignore"):
+        failed = [group.law.evaluate("logcdf", early, *post.centre) for group in each]
+    return dict(each[np.argmin(failed)].conditions), dict(each[np.argmax(failed)].conditions)
+
+
+def _stretch(post: Solution, parameter: str) -> int:
+    """1 if its predictor is the log of a time, -1 if of a rate, and otherwise 0."""
+    if parameter.rpartition(".")[2] == "mu" and post.family.design.ranges[parameter][0] < 0:
+        return 1
+    return post.family.time_powers.get(parameter, 0)
+
+
+def _ratio(say: Writer, top: Conditions, bottom: Conditions) -> tuple[str, str, str] | None:
+    """A life that both have, the formula of its ratio, and the claim that the first is longer."""
+    for name, life in (("median", MEDIAN), ("B10", B10)):
+        first, second = At(life, **top), At(life, **bottom)
+        if (
+            all(
+                say.post.interval(t, say.prob, "equal-tailed").status == "ok"
+                for t in (first, second)
+            )
+            or life is B10
+        ):
+            ratio = f"{first} / {second}"
+            return (
+                (name, ratio, f"{first} > {second}")
+                if say.median(ratio).status != "undefined"
+                else None
+            )
+    return None
+
+
+def _laws(say: Writer, predictor: Predictor) -> Iterator[str]:
+    sign, whose = (
+        _stretch(say.post, predictor.parameter),
+        f" of {predictor.mode}" * bool(predictor.mode),
+    )
+    for name, feature in predictor.slopes.items():
+        if (
+            sign
+            and (law := _LAWS.fullmatch(feature.label))
+            and len(feature.needs) == 1
+            and ":" not in feature.label
+        ):
+            slope = name if sign > 0 else f"-`{name}`" * ("`" not in name)
+            if slope:
+                subject, unit = _SUBJECTS[law[1]]
+                yield f"{subject.format(whose, law[2])} {say.about(slope, unit)}."
+
+
+def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
+    post = say.post
+    if not (stresses := accelerating(post)):
+        return
+    for predictor in post.family.design.predictors:
+        yield from _laws(say, predictor)
+    harshest = extremes(post, use)[1]
+    if harshest != use and (found := _ratio(say, use, harshest)):
+        ends = (named({k: c[k] for k in stresses if k in c}) for c in (harshest, use))
+        yield "The acceleration factor from {} to {} is ".format(*ends) + f"{say.about(found[1])}."
+
+
+def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
+    """Each level of a covariate against its first; or its highest value against its lowest."""
+    post, design = say.post, say.post.family.design
+    for name in [name for name in design.required if name not in accelerating(post)][:_MOST]:
+        values = post.data.columns[name]
+        first, *others = design.levels.get(name) or (float(values.min()), float(values.max()))
+        for level in others[:_MOST]:
+            if found := _ratio(say, {**use, name: level}, {**use, name: first}):
+                life, ratio, longer = found
+                chance = post.probability(longer)
+                word, value = (
+                    ("longer", chance.value)
+                    if chance.value >= 0.5
+                    else ("shorter", 1 - chance.value)
+                )
+                against = f"times that with {named({name: first})}"
+                yield (
+                    f"The {life} life with {named({name: level})} is "
+                    f"{say.about(ratio, against)}. The probability that it is {word} is "
+                    f"{percent(value)}{say.flag(chance, note=False)}."
+                )
+
+
+def _part(target: Target, part: str, use: Conditions) -> Target:
+    return under(target, FrozenMap({**use, PART: part}))
+
+
+def defective(say: Writer, use: Conditions) -> Iterator[str]:
+    post, fraction, life = say.post, At("p", **use), _part(MEDIAN, DEFECTIVE, use)
+    if not post.family.design.limited:
+        return
+    text = f"The defective fraction, which can ever fail, is {say.about(fraction, '', show=share)}."
+    upper, likely = (post.interval(fraction, p, "upper") for p in ((1 + say.prob) / 2, 0.9))
+    if upper.upper > _OPEN * likely.upper:
+        text += (
+            f" It is under {share(likely.upper)} with 90% probability{say.flag(likely)}, but the "
+            "data cannot rule out many more units that fail very slowly."
+        )
+    yield text
+    if post.interval(life, say.prob, "equal-tailed").status == "ok":
+        yield f"The median life of a defective unit is {say.about(life, say.unit)}."
+
+
+def parts(say: Writer, use: Conditions) -> Iterator[str]:
+    for part in say.post.family.design.parts:
+        weight = say.about(At(f"{part}.weight", **use), "of units", show=share)
+        life = say.about(_part(MEDIAN, part, use), say.unit)
+        yield f"The part {part} is {weight}" + (
+            f", and its median life is {life}." if life else "."
+        )
+
+
+def modes(say: Writer, use: Conditions) -> Iterator[str]:
+    post, every = say.post, say.post.family.design.modes
+    if not every:
+        return
+    oldest, tail = post.data.oldest, (1 - say.prob) / 2
+    failed = incidence(post, use, np.geomspace(1e-4, 1, 200) * oldest)[..., -1]
+    shares = np.quantile(failed / failed.sum(axis=0), [0.5, tail, 1 - tail], axis=1).T
+    for k in np.argsort(-shares[:, 0])[:_MOST]:
+        middle, low, high = map(share, shares[k])
+        text = (
+            f"The mode {every[k]} causes about {middle} of the failures up to "
+            f"{plain(oldest, say.unit)} ({low} to {high}, {say.sure})"
+            f"{say.flag(post.estimate(At(f'R({oldest!r})', **use), 'AbsoluteError'), note=False)}."
+        )
+        rest = "|".join(mode for mode in every if mode != every[k])
+        life = say.life(At(B10, **use, **{MODE: rest}))
+        yield f"{text} If it were cured, the B10 life would be {life}" if life else text
+
+
+def in_a_new_group(post: Solution) -> dict[str, New]:
+    design = post.family.design
+    return {name: New() for name in design.needs if name not in design.required}
+
+
+def groups(say: Writer, use: Conditions) -> Iterator[str]:
+    post = say.post
+    for effect in post.family.design.effects:
+        spread = say.about(effect.sd)
+        text = f"The spread between levels of {effect.grouping}, {effect.sd}, is {spread}."
+        factor = plain(np.exp(_DECILES * say.median(effect.sd).value))
+        if _stretch(post, effect.parameter):
+            text += f" So a good one lasts {factor} times as long as a bad one"
+        elif effect.parameter.endswith("hazard"):
+            text += f" So a bad one has {factor} times the hazard of a good one"
+        yield text + ", where a tenth are better or worse still." * (not text.endswith("."))
+    if (new := in_a_new_group(post)) and (life := say.life(At(B10, **{**use, **new}))):
+        where = named({k: v for k, v in use.items() if k not in new})
+        yield f"In a new {joined(list(new))}{f' at {where}' * bool(where)}, the B10 life is {life}"
