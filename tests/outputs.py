@@ -33,11 +33,11 @@ class Token:
 
 
 def tokens(text):
-    """A table's rules are all alike, since their lengths follow the digits."""
+    """A table's rules are all alike, since their lengths follow the digits. 3,100 is 3100."""
     return [
         Token(re.sub("--+", "--", found), line.strip())
         for line in text.splitlines()
-        for found in TOKEN.findall(line)
+        for found in TOKEN.findall(re.sub(r"(?<=\d),(?=\d{3}\b)", "", line))
     ]
 
 

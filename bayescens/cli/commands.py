@@ -4,7 +4,6 @@ import logging
 import sys
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import astuple
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,116 +11,50 @@ from typing import Any
 import pandas as pd
 
 from bayescens.cli import text as _text
+from bayescens.cli.fit import fit as fit
 from bayescens.cli.job import Job, assignments, job_of, model_from, names
-from bayescens.common.arguments import choose, probability, seed_number, whole
+from bayescens.cli.output import check_outputs, frame, head, show, tell as _tell
+from bayescens.common.arguments import seed_number, whole
 from bayescens.common.digits import sentences
 from bayescens.common.files import descriptor, write_text
-from bayescens.common.outputs import Folder, check_output, deliver
-from bayescens.common.tables import Table, as_text
+from bayescens.common.outputs import Folder, check_output
+from bayescens.common.tables import as_text
 from bayescens.data.pooling import doubts, pooled
 from bayescens.errors import InputError
 from bayescens.families import get, names as family_names
 from bayescens.families.catalogue import CATALOGUE
-from bayescens.fitting import comparing, fit as fitting
+from bayescens.fitting import comparing
 from bayescens.fitting.side_by_side import side_by_side
-from bayescens.inference.methods import BAYESIAN
-from bayescens.inference.solution import INTERVAL_KINDS, Solution, WeightedSolution
 from bayescens.inference.tables import (
-    estimates_table,
-    intervals_table,
     readable_comparison,
-    readable_intervals,
 )
 from bayescens.io.model_file import ModelFile
 from bayescens.io.writing import as_json, data_csv, fit_record
 from bayescens.models.likelihood import family_for
 from bayescens.plans import Plan
-
-
-def _frame(frame: pd.DataFrame) -> str:
-    shown = as_text(frame)
-    header = [name.replace("_error", " error") for name in shown]  # so that it can wrap
-    return _text.table(header, shown.to_numpy().tolist())
-
-
-def _head(result: Solution) -> str:
-    problems = result.diagnostics.problems if isinstance(result, WeightedSolution) else ()
-    return _text.facts(result.facts() | ({"WARNING": ". ".join(problems)} if problems else {}))
-
-
-def _tell(text: str) -> None:
-    print(_text.printable(text), file=sys.stderr)
+from bayescens.report.families import families_verdict
 
 
 def _conclude(text: str) -> None:
     print(_text.paragraph(text), file=sys.stderr)
 
 
-def _print(json: bool, record: dict[str, Any], *blocks: str) -> None:
-    print(as_json(record) if json else "\n\n".join(blocks))
-
-
-def _check_outputs(args: Namespace, job: Job) -> None:
-    """Refuse a path that would lose something, before any sampling is done."""
-    targets = [check_output(path, job.inputs) for path in (args.report, args.save) if path]
-    if len(set(targets)) < len(targets):
-        raise InputError("--report and --save name the same file; give each its own")
-    if args.report:
-        from bayescens.report.html import check_path
-
-        check_path(args.report)
-
-
-def _chances(result: Any, requirements: list[str]) -> pd.DataFrame:
-    columns = ["requirement", "probability", "probability_error", "status", "reason", "note"]
-    return Table(
-        [(text, *astuple(result.probability(text))) for text in requirements], columns=columns
-    )
-
-
-def fit(args: Namespace) -> None:
-    kind, job = choose("kind of interval", args.kind, INTERVAL_KINDS), job_of(args)
-    _check_outputs(args, job)
-    prob = probability("prob", job.settings.get("prob", 0.95))
-    method = choose("method", job.settings.get("method", "nuts"), BAYESIAN)
-    requirements, title = job.requirements, job.settings.get("title")
-    if method.kind != "exact" and args.save:
-        raise InputError(f"{method.name} has no draws to save; leave out --save")
-    if method.kind != "exact" and requirements:
-        raise InputError(f"{method.name} gives no probabilities; use NUTS or quadrature")
-    result = job.saved or fitting.fit(
-        job.data, job.family, job.priors, method=method.name, **job.sampling
-    )
-    writes: dict[str, Any] = {args.save: result.save} if args.save else {}  # type: ignore[attr-defined]
-    if args.report:
-        writes[args.report] = lambda path: result.report(
-            path, job.targets, job.losses, prob, kind, title=title, requirements=requirements
-        )
-    try:
-        estimates = estimates_table(result, job.targets, job.losses)
-        intervals = intervals_table(result, job.targets, prob, kind)
-        chances = _chances(result, requirements)
-        tables = {"estimates": estimates, "intervals": intervals, "requirements": chances}
-        shown = [estimates, readable_intervals(intervals), *([chances] if requirements else [])]
-        _print(args.json, fit_record(result) | tables, _head(result), *map(_frame, shown))
-    finally:  # a closed pipe must not cost the files
-        deliver(writes, _tell)
-
-
 def compare(args: Namespace) -> None:
     job = job_of(args)
+    check_outputs(args, job)
     if args.families:
         _compare_families(args, job)
         return
     methods = job.settings.get("methods", ("mle", "lindley", "nuts"))
+    _ = job.targets, job.losses  # a mistake in these should not wait until after sampling
     reference, fits = comparing.fit_each(job.data, job.family, job.priors, methods, **job.sampling)
     table = side_by_side(reference, fits, job.targets, job.losses)
     legend = _text.paragraph(
         f"gap: the distance from {reference.method} in posterior standard deviations. "
         "(noise): numerical error explains it."
     )
-    shown = _head(reference), _frame(readable_comparison(table, list(fits))), legend
-    _print(args.json, fit_record(reference) | {"comparison": table}, *shown)
+    shown = head(reference), frame(readable_comparison(table, list(fits))), legend
+    show(args, fit_record(reference), {"comparison": table}, shown)
 
 
 def _compare_families(args: Namespace, job: Job) -> None:
@@ -131,13 +64,18 @@ def _compare_families(args: Namespace, job: Job) -> None:
             "model in the list, such as \"Model(weibull, scale='~ celsius')\""
         )
     data, seed, chosen = job.data, job.sampling["seed"], names(args.families) or []
-    table = comparing.compare_families(data, chosen, **job.sampling).reset_index()
-    head = {"Source": data.source, "Data": str(data), "Seed": str(seed)}
+    table = comparing.ranked_families(data, chosen, None, "nuts", at=job.at, **job.sampling)
+    facts = {"Source": data.source, "Data": str(data), "Seed": str(seed)}
     used = [name for model in chosen for name in family_for(data, model).design.conditions]
     if cautions := [*doubts(data, used), *pooled(data, used)]:
-        head["Caution"] = sentences(cautions)
-    record = {"data": data.counts, "seed": seed, "families": table}
-    _print(args.json, record, _text.facts(head), _frame(table))
+        facts["Caution"] = sentences(cautions)
+    if unused := job.at.keys() - set(used):
+        raise InputError(f"none of these models depends on {min(unused)}; leave out --at")
+    verdict, table = families_verdict(table, data.unit), table.reset_index()
+    record = {"data": data.counts, "seed": seed, "verdict": verdict}
+    narrow = table.drop(columns=["elpd_error", "se", "p_loo"])
+    shown = _text.paragraph(verdict), frame(narrow), _text.facts(facts)
+    show(args, record, {"families": table}, shown)
 
 
 def study(args: Namespace) -> None:
@@ -180,7 +118,10 @@ def run(args: Namespace) -> None:
     file = ModelFile.open(args.file)
     seed = seed_number(file.settings.get("seed", 0) if args.seed is None else args.seed)
     file.settings["seed"], overrides = seed, {"replicates": args.replicates, "seed": args.seed}
-    requests = [Request.of(name, data, file.settings) for name, data in file.samples().items()]
+    requests = [
+        Request.of(name, data, file.settings, file.path.parent)
+        for name, data in file.samples().items()
+    ]
     wanted = "study" in file.settings and not args.no_study
     design = Study(**file.study(overrides)) if wanted else None
     if not requests and not design:

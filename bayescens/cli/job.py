@@ -1,12 +1,13 @@
 """A job for fit or compare, from a file and the options that override it."""
 
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from bayescens.common.arguments import listed, seed_number
+from bayescens.common.arguments import choose, listed, probability, seed_number
 from bayescens.common.specs import split_outside_brackets
 from bayescens.common.types import FilePath
 from bayescens.data.lifedata import LifeData
@@ -14,13 +15,15 @@ from bayescens.data.samples import Samples
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.fitting.posterior import Posterior, load
-from bayescens.inference.solution import resolve_losses
+from bayescens.inference.solution import INTERVAL_KINDS, resolve_losses
 from bayescens.io.model_file import READ_OPTIONS, ModelFile, model_of
 from bayescens.io.reading.advice import as_flags
-from bayescens.io.reading.read import read_with
+from bayescens.io.reading.read import read_table, read_with
 from bayescens.losses import Loss
 from bayescens.models.likelihood import family_for
 from bayescens.models.priors import resolve_priors
+from bayescens.report.answer import under_conditions
+from bayescens.report.question import Question
 from bayescens.targets import Target, resolve
 from bayescens.targets.requirements import requirement
 
@@ -45,6 +48,7 @@ class Job:
     settings: dict[str, Any]
     inputs: list[FilePath]
     saved: Posterior | None = None
+    folder: Path = Path()  # to which a table of units is relative
 
     @property
     def family(self) -> Family:
@@ -69,7 +73,18 @@ class Job:
     @property
     def targets(self) -> list[Target] | None:
         given = listed(self.settings.get("targets") or ())
-        return [resolve(target, *self._subject) for target in given] or None
+        family, samples = self._subject
+        return [
+            resolve(under_conditions(t, family, self.at), family, samples) for t in given
+        ] or None
+
+    @property
+    def at(self) -> Mapping[str, Any]:
+        return Question(at=self.settings.get("at", {})).at
+
+    @property
+    def question(self) -> Question:
+        return question_of(self.settings, self.family, self.folder)
 
     @property
     def requirements(self) -> list[str]:
@@ -86,6 +101,53 @@ class Job:
         return {key: self.settings.get(key) for key in ("seed", "draws", "tune", "chains")}
 
 
+def question_of(settings: Mapping[str, Any], family: Family, folder: Path) -> Question:
+    """From the keys of a model file, or the options that stand for them."""
+    decisions = {k: settings[k] for k in ("forecast", "replacement", "predict") if k in settings}
+    if "predict" in decisions:
+        own = dict(decisions["predict"])
+        named = [*family.design.required, *filter(None, [own.get("age")])]
+        file = own.pop("file", "")
+        decisions["predict"] = own | {
+            "table": read_table(folder / str(file), named) if file else None
+        }
+    return Question(
+        listed(settings.get("targets") or ()) or None,
+        resolve_losses(settings["losses"]) if settings.get("losses") else None,
+        probability("prob", settings.get("prob", 0.95)),
+        choose("kind of interval", settings.get("kind", "hpd"), INTERVAL_KINDS),
+        listed(settings.get("requirements", ())),
+        settings.get("at", {}),
+        decisions,
+    )
+
+
+def _decisions(args: Namespace, settings: dict[str, Any]) -> dict[str, Any]:
+    """The file's, with the options over them."""
+    given = {
+        "forecast": _given(args, "periods", "warranty", "cost"),
+        "replacement": _given(args, "discount"),
+        "predict": _given(args, "age"),
+    }
+    for name, own in given.items():
+        if own and getattr(args, name) is None and name not in settings:
+            raise InputError(f"--{next(iter(own))} goes with --{name}")
+    if getattr(args, "forecast", None) is not None:
+        given["forecast"]["every"] = args.forecast
+    if getattr(args, "replacement", None) is not None:
+        if len(costs := names(args.replacement) or []) != 2:
+            raise InputError(
+                "--replacement takes two costs, such as 1,8: before failure, and after"
+            )
+        given["replacement"] |= dict(
+            zip(("planned", "failure"), map(_number_or_text, costs), strict=True)
+        )
+    if getattr(args, "predict", None) is not None:
+        given["predict"]["file"] = args.predict and Path(args.predict).absolute()
+    given["at"] = {k: _number_or_text(v) for k, v in assignments("--at", args.at).items()}
+    return {name: settings.get(name, {}) | own for name, own in given.items() if own}
+
+
 def _given(args: Namespace, *keys: str) -> dict[str, Any]:
     return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
 
@@ -100,7 +162,7 @@ def model_from(args: Namespace, default: Any = None) -> Any:
     elif args.range or args.support:
         raise InputError("--range and --support go with --cdf")
     formulas = {k: _number_or_text(v) for k, v in assignments("--formula", args.formula).items()}
-    if family is None and args.command == "simulate":
+    if family is None and (formulas or args.command == "simulate"):
         raise InputError("choose a family with --family, or type one with --cdf")
     return family and model_of(family, formulas)
 
@@ -144,10 +206,10 @@ def job_of(args: Namespace) -> Job:
     }
     if not saved and (family := model_from(args, settings.get("family"))):
         model["family"] = family
-    settings |= model | _given(args, "prob") | {key: value for key, value in asked.items() if value}
+    settings |= model | _given(args, "prob", "kind") | _decisions(args, settings)
+    settings |= {key: value for key, value in asked.items() if value}
+    inputs += filter(None, [getattr(args, "predict", None)])
     if priors:
         settings["priors"] = settings.get("priors", {}) | priors
     settings["seed"] = seed_number(settings.get("seed"))
-    job = Job(data, settings, inputs, saved)
-    _ = job.targets, job.losses  # a mistake in these should not wait until after sampling
-    return job
+    return Job(data, settings, inputs, saved, Path(args.file).parent)

@@ -13,11 +13,13 @@ _REPEATED = {
         Normal, Uniform, Between(low, high), or a number to fix it""",
     ("--loss", "LOSS"): """'Linex(0.75)'; also SquaredError, GeneralEntropy(q), Precautionary,
         AlBayatti(c), AbsoluteError""",
-    ("--target", "TARGET"): """a parameter, or 'Reliability(500)'; also Hazard(t),
-        ReversedHazard(t), Quantile(p), MeanLife, Future(k, of), Failures(within), At(target, ...),
-        or a formula of them""",
+    ("--target", "TARGET"): """a parameter, or 'Reliability(500)'; also F(t), Hazard(t), B10,
+        Quantile(p), MeanLife, Future(k, of), Failures(within), Residual(target, age),
+        At(target, ...), or a formula of them""",
 }
 _EXAMPLES = """examples:
+  bayescens fit test.xlsx
+  bayescens fit field.csv --forecast 30 --periods 12 --replacement 1,8
   bayescens fit test.xlsx --family weibull --report out.html
   bayescens fit test.csv --cdf '1 - (1 + x^c)^-k' --target 'Reliability(500)'
   bayescens fit alt.csv --family lognormal --formula 'mu=~ arrhenius(celsius)'
@@ -51,12 +53,13 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a model, and print estimates and intervals")
     _model_options(fit, ", or a saved fit (.nc)")
-    fit.add_argument("--method", help=f"{_METHODS} (default: nuts)")
+    fit.add_argument("--method", help=f"{_METHODS}, mle, mps (default: nuts)")
     fit.add_argument("--prob", type=float, help="the level of intervals (default: 0.95)")
     kinds = "hpd (the default), equal-tailed, or lower or upper for a bound"
-    fit.add_argument("--kind", default="hpd", help=kinds)
+    fit.add_argument("--kind", help=kinds)
     claim = "print the probability of a claim such as 'R(1000) >= 0.99'"
     _repeated(fit, "--require", "CLAIM", claim)
+    _decision_options(fit.add_argument_group("decisions"))
     fit.add_argument("--report", metavar="OUT.html", help="also write a self-contained report")
     fit.add_argument("--save", metavar="OUT.nc", help="also save the fit as netCDF")
 
@@ -106,6 +109,26 @@ def _repeated(group: Any, flag: str, metavar: str, text: str, **more: Any) -> No
     group.add_argument(flag, action="append", metavar=metavar, help=text, **more)
 
 
+def _decision_options(group: Any) -> None:
+    for flag, metavar, kind, text in (
+        (
+            "--forecast",
+            "EVERY",
+            float,
+            "forecast the running units' failures, in periods this long",
+        ),
+        ("--periods", "N", int, "how many periods (default: 1)"),
+        ("--warranty", "AGE", float, "a failure past this age is not counted"),
+        ("--cost", "COST", float, "that of one failure in the forecast"),
+        ("--replacement", "PLANNED,FAILURE", str, "find when to replace, from these two costs"),
+        ("--discount", "RATE", float, "for each unit of time, in that choice"),
+        ("--age", "COLUMN", str, "the column of present ages in the table to predict"),
+    ):
+        group.add_argument(flag, metavar=metavar, type=kind, help=text)
+    units = "give the targets for each row of this table; with none, for the running units"
+    group.add_argument("--predict", metavar="TABLE", nargs="?", const="", help=units)
+
+
 def _study_options(command: Any) -> None:
     command.add_argument("--replicates", type=int, help="in place of the file's number")
     command.add_argument("--seed", type=int, help="in place of the file's seed")
@@ -116,7 +139,12 @@ def _study_options(command: Any) -> None:
 
 def _family_options(group: Any) -> None:
     listed = "weibull, lognormal, or another that `bayescens families` lists"
-    group.add_argument("--family", help=f"{listed}; or a model, such as 'Limited(weibull)'")
+    group.add_argument(
+        "--family",
+        "--dist",
+        "--distribution",
+        help=f"{listed}; or a model, such as 'Limited(weibull)'",
+    )
     group.add_argument("--cdf", metavar="FORMULA", help="type the family, as a formula in x")
     _repeated(group, "--range", "NAME=LOW,HIGH", "of a typed parameter, if not 0,inf")
     group.add_argument("--support", metavar="LOW,HIGH", help="of a typed family, if not 0,inf")
@@ -132,6 +160,8 @@ def _model_options(command: Any, more: str) -> None:
     model.add_argument("--plan", help=f"the plan that recorded the times, {_PLAN}")
     for (flag, metavar), text in _REPEATED.items():
         _repeated(model, flag, metavar, text)
+
+    _repeated(model, "--at", "NAME=VALUE", "'celsius=10': the use condition, for every target")
 
     columns = command.add_argument_group("the file (needed only where it is ambiguous)")
     for name, text in (
@@ -188,4 +218,5 @@ def _model_options(command: Any, more: str) -> None:
         ("chains", "default: 4"),
     ):
         sampling.add_argument(f"--{name}", type=int, help=text)
+    command.add_argument("--xlsx", metavar="OUT.xlsx", help="also write the tables as a workbook")
     command.add_argument("--json", action="store_true", help="print JSON, for programs")

@@ -26,7 +26,10 @@ READ_OPTIONS = tuple(name for name in signature(read).parameters if name not in 
 _MORE = {"count", "entry", "cutoff", "covariates", "mode", "unit"}
 _KEYS = {
     "": "format title family model priors targets losses requirements prob seed method methods "
-    "intervals rivals data study",
+    "intervals rivals data study kind at forecast replacement predict",
+    "forecast": "every periods warranty cost",
+    "replacement": "planned failure discount",
+    "predict": "file age",
     "family": "name params support " + " ".join(KINDS),
     "data": "name plan times groups withdrawn complete file source simulated "
     + " ".join(READ_OPTIONS),
@@ -74,7 +77,7 @@ class ModelFile:
     @property
     def inputs(self) -> list[Path]:
         """This file, and the data files that it names."""
-        tables = listed(self.settings.get("data", []))
+        tables = [*listed(self.settings.get("data", [])), self.settings.get("predict", {})]
         return [self.path, *(self.path.parent / str(t["file"]) for t in tables if "file" in t)]
 
     def samples(self) -> dict[str, LifeData]:

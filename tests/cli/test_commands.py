@@ -133,7 +133,10 @@ def test_study_writes_its_files(run, tmp_path):
 @pytest.mark.parametrize(
     ("args", "model", "message"),
     [
-        (["fit", "a.csv"], "", "--family"),
+        (["fit", "a.csv", "--prior", "shape=2"], "", "--family"),
+        (["fit", "a.csv", "--periods", "3"], "", "goes with --forecast"),
+        (["fit", "a.csv", "--replacement", "3"], "", "two costs"),
+        (["fit", "a.csv", "--xlsx", "a.txt"], "", "end its name in .xlsx"),
         (["fit", "b.csv", "--family", "weibull"], "", "No such file"),
         (["fit", "a.csv", "--family", "topp-leone"], "", "line 2"),
         (["fit", "a.csv", "--family", "weibull", "--prior", "Gamma(1, 1)"], "", "NAME=VALUE"),

@@ -1,12 +1,14 @@
 """The tables and figures of one real sample."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bayescens.cli.job import question_of
 from bayescens.common.arguments import choose, listed, probability
 from bayescens.common.tables import Table
 from bayescens.data.lifedata import LifeData
@@ -24,6 +26,8 @@ from bayescens.io.model_file import model_of
 from bayescens.losses import Loss
 from bayescens.models.likelihood import family_for
 from bayescens.models.problem import Problem
+from bayescens.report.answer import Opening, opening, under_conditions
+from bayescens.report.question import Question, tables_of
 from bayescens.study.layout import method_name
 from bayescens.targets import ParametricTarget, Target, resolve
 from bayescens.targets.requirements import requirement
@@ -31,6 +35,11 @@ from bayescens.targets.requirements import requirement
 _TESTS = ("KS", "AD", "CvM")
 _RESAMPLES = 500
 _METHODS = ("mle", "lindley", "nuts")
+_CAPTIONS = {
+    "forecast": "Failures to come among the running units",
+    "replacement": "The best age of replacement",
+    "units": "Predictions for each unit",
+}
 _LEADING = ("nuts", "quadrature", "pymc", "importance", "metropolis", "mle", "mps")
 
 
@@ -48,9 +57,10 @@ class Request:
     prob: float
     intervals: list[str]
     rivals: list[Family]
+    question: Question
 
     @classmethod
-    def of(cls, name: str, data: LifeData, settings: Mapping[str, Any]) -> "Request":
+    def of(cls, name: str, data: LifeData, settings: Mapping[str, Any], folder: Path) -> "Request":
         problem = pose(data, settings["family"], settings.get("priors"))
         family, samples = problem.family, problem.samples
 
@@ -61,7 +71,13 @@ class Request:
             requirement(text, family, samples)
         methods = (choose("method", m, METHODS).name for m in given("methods", _METHODS))
         kinds = {kind: kind for kind in (*INTERVALS, "lower", "upper")}
-        targets = (resolve(target, family, samples) for target in given("targets", family.params))
+        question = question_of(settings, family, folder)
+        asked = (
+            family.params if "predict" in question.decisions else given("targets", family.params)
+        )
+        targets = (
+            resolve(under_conditions(t, family, question.at), family, samples) for t in asked
+        )
         return cls(
             name,
             data,
@@ -73,6 +89,7 @@ class Request:
             probability("prob", settings.get("prob", 0.95)),
             [choose("kind of interval", kind, kinds) for kind in given("intervals", "wald")],
             [family_for(data, model_of(rival, {})) for rival in given("rivals")],
+            question,
         )
 
 
@@ -84,6 +101,8 @@ class Analysis:
     tables: dict[str, tuple[str, pd.DataFrame]]  # by the name of its file: a caption and a table
     figures: dict[str, tuple[str, tuple[Any, ...]]]  # by a plot's name: a caption and its arguments
     left_out: list[str]
+    question: Question  # as much of the request's as the lead can answer
+    opening: Opening
 
 
 def _solve_each(request: Request, seed: int) -> tuple[dict[str, Solution], list[str]]:
@@ -104,15 +123,25 @@ def _solve_each(request: Request, seed: int) -> tuple[dict[str, Solution], list[
 def analyse(request: Request, seed: int) -> Analysis:
     fits, left_out = _solve_each(request, seed)
     lead = fits[next(name for name in (*_LEADING, *fits) if name in fits)]
-    data, prob, losses = request.data, request.prob, request.losses
+    data, prob, losses, question = request.data, request.prob, request.losses, request.question
     future = [target for target in request.targets if not isinstance(target, ParametricTarget)]
     present = [target for target in request.targets if target not in future] or lead.targets(None)
     if not isinstance(lead, WeightedSolution):
         left_out += [
             f"{asked} is left out: it needs NUTS or quadrature among the methods."
-            for asked in (*future, *request.requirements)
+            for asked in (*future, *request.requirements, *question.decisions)
         ]
-        future = []
+        future, question = [], replace(question, decisions={})
+    kind = (
+        "wald"
+        if METHODS[lead.method].kind == "classical" and question.kind in ("hpd", "equal-tailed")
+        else question.kind
+    )
+    own = question.targets and [*present, *future]
+    question = replace(
+        question, kind=kind, targets=question.targets if "predict" in question.decisions else own
+    )
+    found = opening(lead, question, rivals=True)
     rivals = [request.problem.likelihood().family, *request.rivals]
     fit = f"Fit by maximum likelihood. The p-values are from {_RESAMPLES} parametric resamples"
     intervals = _intervals(fits, present, prob, request.intervals, seed)
@@ -128,8 +157,9 @@ def analyse(request: Request, seed: int) -> Analysis:
     tables = {name: entry for name, entry in tables.items() if len(entry[1])}
     for _, table in tables.values():
         table.attrs["units"] = lead.units([*present, *future])
+    tables |= {name: (_CAPTIONS[name], table) for name, table in tables_of(found.decided).items()}
     figures = _figures(lead, present, losses, prob)
-    return Analysis(request, lead, [*present, *future], tables, figures, left_out)
+    return Analysis(request, lead, [*present, *future], tables, figures, left_out, question, found)
 
 
 def _convergence(post: WeightedSolution) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from bayescens.common.versions import versions
 from bayescens.engine.formula.parser import parse
 from bayescens.engine.formula.typeset import typeset
 from bayescens.families import Family
-from bayescens.inference.methods import METHODS
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.tables import DATA_ROWS, data_table
 from bayescens.io.writing import as_json, csv_text, fit_record
@@ -93,9 +92,7 @@ class Paper:
         post, request = analysis.lead, analysis.request
         number = len(self._record["samples"]) + 1
         prefix, suffix = ("", "") if alone else (f"sample{number}-", f": {request.name}")
-        kind = "wald" if METHODS[post.method].kind == "classical" else "hpd"
-        asked = analysis.targets, request.losses, request.prob, kind, request.requirements
-        top, *rest = page.sections(post, *asked)
+        top, *rest = page.sections(post, analysis.question, analysis.opening)
         section = Section("Tables and figures for a paper", " ".join(analysis.left_out))
         facts = post.facts()
         if cautions := [caution.partition("\n")[0] for caution in post.cautions]:

@@ -3,18 +3,20 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import DataWarning, InputError
 from bayescens.io.reading import advice, sources
 from bayescens.io.reading.interpret import interpret
 from bayescens.io.reading.options import Answer, Options
 from bayescens.io.reading.sources import Sheet
+from bayescens.io.reading.table import find_table
 from bayescens.io.reading.workbook import from_workbook
 from bayescens.plans import Plan
 
@@ -146,6 +148,23 @@ def read_with(path: Any, arguments: Answer, spell: advice.Spelling) -> LifeData:
     for text in (*data.doubts, *data.remarks):
         warnings.warn(f"{label}: {text}", DataWarning, stacklevel=3)
     return data.noting(source=Path(label).name + data.source)
+
+
+def read_table(path: Any, named: Sequence[str]) -> dict[str, Array]:
+    """A file's columns as they are, for a table that holds no lives. It must have those named."""
+    try:
+        sheet, *others = _sheets(path, None, None, None).values()
+        if others:
+            raise InputError("has several sheets; save the one with the units as a file of its own")
+        table = find_table(sheet, named)
+        if problems := [*table.doubts, *table.remarks]:
+            raise InputError(f"{problems[0]}; save it as a plain table")
+        columns = {column.name or "value": column.as_covariate for column in table.columns}
+        if len(columns) < len(table.columns):
+            raise InputError("has two columns with the same name; rename one")
+    except InputError as error:
+        raise InputError(f"{_label(path)}: {error}") from None
+    return columns
 
 
 def _pasted(source: Any) -> bool:
