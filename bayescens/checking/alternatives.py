@@ -26,6 +26,7 @@ from bayescens.models.specification import Structure
 
 # The usual families, and the parameter of each that covariates move.
 _MOVED = {"weibull": "scale", "lognormal": "mu", "loglogistic": "scale", "exponential": "rate"}
+_RECORDED = ("the recorded modes", "a covariate")
 _CLEAR = 0.002  # the p-value at which a rival is named
 _SEARCHED = 2  # further degrees of freedom for a mixture, whose parts can go anywhere
 _AS_GOOD = 2.0  # in log-likelihood
@@ -134,9 +135,13 @@ def _shares(data: LifeData, modes: tuple[str, ...]) -> float:
     return float(count @ np.log(may @ shares))
 
 
-def compare(fit: Solution) -> Comparison:
-    """By likelihood ratios, with at least one degree of freedom, so that no prior comes into it."""
-    rivals, failed = list(_rivals(fit)), fit.data.count @ np.isfinite(fit.data.upper)
+def compare(fit: Solution, *, thorough: bool = True) -> Comparison:
+    """By likelihood ratios, with at least one degree of freedom, so that no prior comes into it.
+
+    Unless it is ``thorough``, it tries only what the data record and the model leaves out.
+    """
+    rivals = [rival for rival in _rivals(fit) if thorough or rival.kind in _RECORDED]
+    failed = fit.data.count @ np.isfinite(fit.data.upper)
     if not rivals or failed < _FEWEST_IN_A_PART:
         return Comparison([], None, 1.0)
     own, scored = fit.maximum, []
@@ -153,7 +158,7 @@ def compare(fit: Solution) -> Comparison:
             scored.append((special.chdtrc(freedom, max(2 * gain, 0)), -gain, rival))
     clear = [entry for entry in scored if entry[0] < _CLEAR]
     # What the data record explains more than a law that would only mimic it.
-    recorded = [entry for entry in clear if entry[2].kind in ("the recorded modes", "a covariate")]
+    recorded = [entry for entry in clear if entry[2].kind in _RECORDED]
     p, _, better = min(recorded or clear, key=lambda entry: entry[:2], default=(1.0, 0, None))
     return Comparison(list(dict.fromkeys(entry[2].kind for entry in scored)), better, float(p))
 

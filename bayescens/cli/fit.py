@@ -26,7 +26,7 @@ from bayescens.report.answer import Opening, opening
 from bayescens.report.families import USUAL, choice, families_verdict
 from bayescens.report.question import Question, readable_forecast, tables_of
 
-_SHOWN_UNITS = 40
+_SHOWN_UNITS = 20
 
 
 def fit(args: Namespace) -> None:
@@ -43,7 +43,7 @@ def fit(args: Namespace) -> None:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
     writes: dict[str, Any] = {args.save: result.save} if args.save else {}
     try:
-        found = opening(result, question, rivals=bool(args.report) or families is not None)
+        found = opening(result, question, thorough=bool(args.report) or families is not None)
     except InputError:
         deliver(writes, tell)  # the fit can be asked again
         raise
@@ -81,7 +81,8 @@ def _question(args: Namespace, job: Job, method: Method) -> Question:
     if method.kind != "exact" and args.save:
         raise InputError(f"{method.name} has no draws to save; leave out --save")
     if method.kind != "exact" and (question.requirements or question.decisions):
-        raise InputError(f"{method.name} gives no probabilities; use NUTS or quadrature")
+        asked = " or ".join(question.decisions) or "probabilities"
+        raise InputError(f"{method.name} gives no {asked}; use NUTS or quadrature")
     if method.kind == "classical":
         if job.priors or question.losses:
             raise InputError(f"{method.name} uses no priors or losses; leave them out, or use NUTS")
@@ -94,7 +95,9 @@ def _question(args: Namespace, job: Job, method: Method) -> Question:
 def _tables(result: Any, question: Question, found: Opening) -> dict[str, pd.DataFrame]:
     targets = found.asked or None
     columns = ["requirement", "probability", "probability_error", "status", "reason", "note"]
-    chances = [(claim, *astuple(result.probability(claim))) for claim in question.requirements]
+    chances = [
+        (claim, *astuple(result.probability(claim))) for claim in question.claims(result.family)
+    ]
     return {
         "summary": _summary(result, question, found),
         "estimates": estimates_table(result, targets, question.losses),
@@ -127,13 +130,11 @@ def _blocks(
 ) -> Iterator[str]:
     yield "\n".join(map(text.paragraph, [*found.sentences, *found.verdicts]))
     yield "\n".join(hanging("WARNING: ", text.printable_lines(w)) for w in found.warnings)
+    bounds = f"{100 * question.prob:g}% equal-tailed"
     if "forecast" in tables:
-        yield frame(readable_forecast(tables["forecast"]))
+        yield f"{frame(readable_forecast(tables['forecast']))}\nbounds: {bounds}"
     if "units" in tables:
-        more = len(tables["units"]) - _SHOWN_UNITS
-        yield frame(tables["units"].head(_SHOWN_UNITS), errors=False) + (
-            f"\nand {more:,} more rows, which --xlsx or --json gives" if more > 0 else ""
-        )
+        yield _units(tables["units"], bounds)
     summary = tables["summary"]
     yield f"{frame(summary, errors=False)}\nlower, upper: {summary.attrs['interval']}"
     if question.losses:
@@ -141,3 +142,17 @@ def _blocks(
     if question.requirements:
         yield frame(tables["requirements"], errors=False)
     yield text.facts({name: fact for name, fact in result.facts().items() if name != "Caution"})
+
+
+def _units(table: pd.DataFrame, bounds: str) -> str:
+    """For each target, the units most at risk."""
+    blocks = []
+    for target, rows in table.groupby("target", sort=False):
+        worst_is_highest = str(target).startswith(("Unreliability", "Hazard"))
+        shown = rows.sort_values("median", ascending=not worst_is_highest).head(_SHOWN_UNITS)
+        more = f"; --xlsx gives all {len(rows):,}" * (len(rows) > len(shown))
+        lead = f"{target}, {'highest' if worst_is_highest else 'lowest'} first{more}"
+        blocks.append(
+            f"{text.paragraph(lead)}\n{frame(shown.drop(columns='target'), errors=False)}"
+        )
+    return "\n\n".join(blocks) + f"\nlower, upper: {bounds}"

@@ -22,8 +22,7 @@ from bayescens.io.reading.read import read_table, read_with
 from bayescens.losses import Loss
 from bayescens.models.likelihood import family_for
 from bayescens.models.priors import resolve_priors
-from bayescens.report.answer import under_conditions
-from bayescens.report.question import Question
+from bayescens.report.question import Question, claim_under, under_conditions
 from bayescens.targets import Target, resolve
 from bayescens.targets.requirements import requirement
 
@@ -88,7 +87,8 @@ class Job:
 
     @property
     def requirements(self) -> list[str]:
-        for text in (given := listed(self.settings.get("requirements", ()))):
+        claims = listed(self.settings.get("requirements", ()))
+        for text in (given := [claim_under(claim, self._subject[0], self.at) for claim in claims]):
             requirement(text, *self._subject)
         return given
 
@@ -162,7 +162,8 @@ def model_from(args: Namespace, default: Any = None) -> Any:
     elif args.range or args.support:
         raise InputError("--range and --support go with --cdf")
     formulas = {k: _number_or_text(v) for k, v in assignments("--formula", args.formula).items()}
-    if family is None and (formulas or args.command == "simulate"):
+    listed_instead = getattr(args, "families", None)
+    if family is None and not listed_instead and (formulas or args.command == "simulate"):
         raise InputError("choose a family with --family, or type one with --cdf")
     return family and model_of(family, formulas)
 

@@ -12,6 +12,7 @@ from bayescens.common.numeric import log_complement
 from bayescens.common.tables import Table
 from bayescens.common.types import Array
 from bayescens.data.columns import column, missing, where
+from bayescens.data.names import unit_of
 from bayescens.errors import InputError
 from bayescens.families.design import MODE
 from bayescens.inference.answers import levels_of
@@ -112,7 +113,9 @@ def _columns(post: WeightedSolution, frame: pd.DataFrame, age: str | None) -> di
             raise InputError(f"{where(unknown, None)} of the table has no {name}; {cure}")
         columns[name] = [New() if value == "New()" else value for value in values.tolist()]
     if age is not None:
-        ages = column(age, frame[choose("column", age, names)])
+        ages = column(age, frame[name := choose("column", age, names)])
+        if (unit := unit_of(name)) and post.data.unit not in ("", unit):
+            raise InputError(f"{name} is in {unit}, but the fit is in {post.data.unit}; convert it")
         if (bad := missing(ages) | (ages < 0) | np.isinf(ages)).any():
             raise InputError(f"{where(bad, None)} of the table has no age of 0 or more; correct it")
         columns[_AGE] = ages.tolist()

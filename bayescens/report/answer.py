@@ -13,19 +13,19 @@ from bayescens.checking import alternatives
 from bayescens.checking.strata import Stratum, strata, stratum
 from bayescens.common.arguments import listed
 from bayescens.common.digits import sentence
+from bayescens.data.names import per, unit_of, words
 from bayescens.decisions.replacement import Replacement
-from bayescens.errors import InputError
-from bayescens.families import Family
 from bayescens.families.design import MODE
 from bayescens.inference.solution import Solution, WeightedSolution
 from bayescens.report import leads
 from bayescens.report.families import DEPENDS
 from bayescens.report.leads import B10, MEDIAN
-from bayescens.report.question import Question
+from bayescens.report.question import Question, under_conditions
 from bayescens.report.words import Writer, joined, percent, plain, share
-from bayescens.targets import At, Failures, Future, Hazard, Target, resolve
+from bayescens.targets import At, Failures, Future, Hazard, Target
 
 _SCATTERED = 2000
+_STEEP = 20.0  # a discount rate times the oldest age
 
 
 @dataclass
@@ -40,8 +40,8 @@ class Opening:
     misled: bool = False  # whether another model fits clearly better
 
 
-def opening(post: Solution, question: Question, *, rivals: bool) -> Opening:
-    """``rivals`` asks for other models to be tried, which takes a few seconds."""
+def opening(post: Solution, question: Question, *, thorough: bool) -> Opening:
+    """``thorough`` asks for every rival model to be tried, which takes a few seconds."""
     predicting = "predict" in question.decisions
     asked = (
         []
@@ -54,8 +54,8 @@ def opening(post: Solution, question: Question, *, rivals: bool) -> Opening:
     found = Opening(use, asked, sentences=[_tested(post) + remark])
     found.decided = question.decided(post, use.conditions, question.targets or [Future(1, of=1)])
     found.warnings += map(sentence, post.cautions)
-    if rivals:
-        _try_rivals(post, found)
+    found.warnings += _slips(post, question)
+    _try_rivals(post, found, thorough)
     if not isinstance(post, WeightedSolution):
         found.lives = post.targets([use.of(B10), use.of(MEDIAN)])
         found.sentences.append(
@@ -72,21 +72,12 @@ def opening(post: Solution, question: Question, *, rivals: bool) -> Opening:
         if not leads.accelerating(post):
             found.sentences += _lives(say, found)
         found.sentences += wear_out(say, given)
-        if rivals and not found.misled:
+        if thorough and not found.misled:
             found.sentences += _other_families(say, use)
         problems = post.diagnostics.problems
         reasons = [*problems, *(r for r in say.reasons if not any(r in c for c in post.cautions))]
         found.warnings += [*map(sentence, dict.fromkeys(reasons))]
     return found
-
-
-def under_conditions(target: Any, family: Family, at: Mapping[str, Any]) -> Any:
-    """A target at the use condition, unless it states its own or is the same under any."""
-    try:
-        own = resolve(target, family, check=False)
-    except InputError:
-        return At(target, **at) if at else target
-    return At(target, **at) if at and own.conditions() == [{}] else target
 
 
 def _use(post: Solution, asked: Sequence[Target], at: Mapping[str, Any]) -> tuple[Stratum, str]:
@@ -136,7 +127,7 @@ def _lives(say: Writer, found: Opening) -> Iterator[str]:
 
 def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator[str]:
     post, kind = say.post, question.kind
-    for statement in question.requirements:
+    for statement in question.claims(post.family):
         chance = post.probability(statement)
         yield f"The probability that {statement} is {percent(chance.value)}{say.flag(chance)}."
     units = post.units(asked)
@@ -144,7 +135,7 @@ def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator
         if isinstance(target, Failures):
             mean, ends = post.estimate(target), post.interval(target, say.prob, kind)
             yield (
-                f"Of the units still running, {plain(mean.value)} are expected to fail in the next "
+                f"Of {_running(post)}, {plain(mean.value)} are expected to fail in the next "
                 f"{plain(target.within, say.span)}: {_count(ends.lower, ends.upper, kind)}, "
                 f"{say.sure}{say.flag(mean, ends)}."
             )
@@ -153,11 +144,37 @@ def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator
             yield f"{target} is {text}.{say.if_far(say.median(target).value) if is_life else ''}"
 
 
+def _running(post: Solution) -> str:
+    needs = list(post.family.design.needs)
+    return "the units still running" + (f", of every {joined(needs)}" if needs else "")
+
+
 def _count(lower: float, upper: float, kind: str = "") -> str:
     low, high = f"{lower:,.0f}", f"{upper:,.0f}"
     return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(
         kind, f"from {low} to {high}"
     )
+
+
+def _slips(post: Solution, question: Question) -> Iterator[str]:
+    """Arguments that are valid, but seldom what was meant."""
+    forecast, costs, units = (
+        question.decisions.get(k, {}) for k in ("forecast", "replacement", "predict")
+    )
+    data, each = post.data, per(post.data.unit) if post.data.unit else "per unit of time"
+    if forecast and data.lower[np.isinf(data.upper)].min() >= forecast.get("warranty", math.inf):
+        yield "Every running unit is already past the warranty. Give it in the data's unit of time."
+    if costs and costs["planned"] >= costs["failure"]:
+        yield "The planned replacement costs no less than a failure. Give the planned cost first."
+    if costs.get("discount", 0) * data.oldest > _STEEP:
+        yield (
+            f"At a discount of {costs['discount']:g} {each}, later costs count for next to "
+            "nothing. If that is a yearly rate, divide it by the length of a year."
+        )
+    if units.get("table") is not None and not units.get("age"):
+        others = (str(name) for name in units["table"] if name not in post.family.design.conditions)
+        if ages := [name for name in others if unit_of(name) or {"age", "time"} & set(words(name))]:
+            yield f"The units are taken as new. If {ages[0]!r} holds their ages, name it by --age."
 
 
 def _decisions(say: Writer, found: Opening) -> Iterator[str]:
@@ -168,10 +185,11 @@ def _decisions(say: Writer, found: Opening) -> Iterator[str]:
     if (table := found.decided.get("predict")) is not None:
         for target, rows in table.groupby("target", sort=False):
             low, high = (plain(rows["median"].agg(end)) for end in ("min", "max"))
-            aged = ", from each one's present age," if table.attrs["age"] else ""
+            aged = ", from each one's present age," if table.attrs["age"] else ", when new,"
+            what = "life" if target == str(Future(1, of=1)) else f"of {target}"
             doubtful = int((rows["status"] != "ok").sum())
             yield (
-                f"Across the units, the median of {target}{aged} runs "
+                f"Across the units, the median {what}{aged} runs "
                 f"from {low} to {high} {table.attrs['units'].get(target, '')}".strip()
                 + (f"; {doubtful:,} of those figures are not reliable." if doubtful else ".")
             )
@@ -183,7 +201,7 @@ def _forecast(say: Writer, table: pd.DataFrame) -> str:
     warranty = table.attrs["warranty"]
     covered = f" before the age of {plain(warranty)}" if warranty < math.inf else ""
     text = (
-        f"Of the units still running, {plain(last.cumulative_mean)} are expected to fail{covered} "
+        f"Of {_running(say.post)}, {plain(last.cumulative_mean)} are expected to fail{covered} "
         f"in the next {plain(last.end, say.span)}: "
         f"{_count(last.cumulative_lower, last.cumulative_upper)}, {say.sure}"
     )
@@ -266,8 +284,8 @@ def _other_families(say: Writer, use: Stratum) -> Iterator[str]:
             )
 
 
-def _try_rivals(post: Solution, found: Opening) -> None:
-    tried, better, p = alternatives.compare(post)
+def _try_rivals(post: Solution, found: Opening, thorough: bool) -> None:
+    tried, better, p = alternatives.compare(post, thorough=thorough)
     if better:
         found.misled, chance = True, "< 1e-6" if p < 1e-6 else f"= {p:.1g}"
         found.warnings.append(
@@ -277,7 +295,7 @@ def _try_rivals(post: Solution, found: Opening) -> None:
             )[:-1]
             + f":\n  bayescens fit {_file(post)} --family {_quoted(str(better.model))}"
         )
-    elif tried:
+    elif tried and thorough:
         found.verdicts.append(f"None of these fits clearly better: {joined(tried, 'or')}.")
 
 

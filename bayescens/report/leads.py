@@ -165,7 +165,7 @@ def parts(say: Writer, use: Conditions) -> Iterator[str]:
 
 def modes(say: Writer, use: Conditions) -> Iterator[str]:
     post, every = say.post, say.post.family.design.modes
-    if not every:
+    if not every or MODE in use:
         return
     oldest, tail = post.data.oldest, (1 - say.prob) / 2
     failed = incidence(post, use, np.geomspace(1e-4, 1, 200) * oldest)[..., -1]
@@ -173,8 +173,8 @@ def modes(say: Writer, use: Conditions) -> Iterator[str]:
     for k in np.argsort(-shares[:, 0])[:_MOST]:
         middle, low, high = map(share, shares[k])
         text = (
-            f"The mode {every[k]} causes about {middle} of the failures up to "
-            f"{plain(oldest, say.unit)} ({low} to {high}, {say.sure})"
+            f"Among units run to {plain(oldest, say.unit)}, the mode {every[k]} causes about "
+            f"{middle} of the failures ({low} to {high}, {say.sure})"
             f"{say.flag(post.estimate(At(f'R({oldest!r})', **use), 'AbsoluteError'), note=False)}."
         )
         rest = "|".join(mode for mode in every if mode != every[k])

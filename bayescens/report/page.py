@@ -40,7 +40,7 @@ def write_report(
     found: Opening | None = None,
 ) -> None:
     check_path(path)
-    parts = sections(result, question, found or opening(result, question, rivals=True))
+    parts = sections(result, question, found or opening(result, question, thorough=True))
     used = getattr(result, "versions", None) or versions()
     write_text(path, render(title or f"Life test analysis: {result.family.name}", parts, used))
 
@@ -108,10 +108,11 @@ def _tables(
 
 def _evidence(post: WeightedSolution, top: Section, found: Opening, prob: float) -> None:
     """The tables and plots that go with the answer."""
-    tables = tables_of(found.decided)
+    tables, bounds = tables_of(found.decided), f"{100 * prob:g}% equal-tailed bounds"
     if "forecast" in tables:
         top.tabulate(
-            readable_forecast(tables["forecast"]), "Failures to come, in each period and so far."
+            readable_forecast(tables["forecast"]),
+            f"Failures to come, in each period and so far, with {bounds}.",
         )
         top.draw("The forecast.", plots.forecast(found.decided["forecast"]))
     if "replacement" in tables:
@@ -120,7 +121,7 @@ def _evidence(post: WeightedSolution, top: Section, found: Opening, prob: float)
         )
     if "units" in tables:
         cut = f" The first {DATA_ROWS} rows are shown." * (len(tables["units"]) > DATA_ROWS)
-        top.tabulate(tables["units"].head(DATA_ROWS), f"Each unit.{cut}")
+        top.tabulate(tables["units"].head(DATA_ROWS), f"Each unit, with {bounds}.{cut}")
         top.draw("Each unit's outlook.", plots.units(found.decided["predict"]))
     if found.lives:
         table = _lives(post, found, prob)

@@ -1,5 +1,6 @@
 """What a user asks of a fit, by whichever door."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from inspect import signature
@@ -12,9 +13,13 @@ from bayescens.common.tables import Table
 from bayescens.decisions.forecast import forecast
 from bayescens.decisions.prediction import predict
 from bayescens.decisions.replacement import replacement
+from bayescens.engine.formula.parser import parse
 from bayescens.errors import InputError
+from bayescens.families import Family
 from bayescens.inference.solution import Losses, Solution, Targets, WeightedSolution
 from bayescens.report.words import plain
+from bayescens.targets import At, Target
+from bayescens.targets.resolving import SHORT, resolve
 
 _DECISIONS: dict[str, Callable[..., Any]] = {
     "forecast": forecast,
@@ -53,6 +58,9 @@ class Question:
             if absent := [k for k, p in taken.items() if p.default is p.empty and k not in given]:
                 raise InputError(f"{name} needs {' and '.join(absent)}; give a value")
 
+    def claims(self, family: Family) -> list[str]:
+        return [claim_under(claim, family, self.at) for claim in self.requirements]
+
     def decided(self, post: Solution, at: Mapping[str, Any], targets: Targets) -> dict[str, Any]:
         """The result of each decision. ``targets`` are those to predict."""
         if self.decisions and not isinstance(post, WeightedSolution):
@@ -66,6 +74,25 @@ class Question:
             "predict": {"prob": self.prob, "targets": targets},
         }
         return {k: _DECISIONS[k](post, **given, **shared[k]) for k, given in self.decisions.items()}
+
+
+def under_conditions(target: Any, family: Family, at: Mapping[str, Any]) -> Any:
+    """A target at the use condition, unless it states its own or is the same under any."""
+    try:
+        own = resolve(target, family, check=False)
+    except InputError:
+        return At(target, **at) if at else target
+    return At(target, **at) if at and own.conditions() == [{}] else target
+
+
+def claim_under(claim: str, family: Family, at: Mapping[str, Any]) -> str:
+    """The same for each target in a requirement, unless it states conditions itself."""
+    tree = parse(claim, [*Target.kinds, *SHORT], condition=True)
+    parts = sorted(tree.find("call") + tree.find("name"), key=len, reverse=True)
+    if not (at and parts) or any(part.startswith("At") for part in tree.find("call")):
+        return claim
+    pattern = rf"(?<![\w.`])(?:{'|'.join(map(re.escape, parts))})(?![\w`])"
+    return re.sub(pattern, lambda found: str(under_conditions(found[0], family, at)), claim)
 
 
 def tables_of(decided: Mapping[str, Any]) -> dict[str, pd.DataFrame]:

@@ -162,8 +162,8 @@ class Failures(Target):
     Examples
     --------
     >>> post = bc.fit(bc.TypeI(50, end=4).observe([1, 2, 3]), "exponential", method="quadrature")
-    >>> round(post.estimate(bc.Failures(within=10)).value, 2)  # of the 47 survivors
-    6.57
+    >>> round(post.estimate(bc.Failures(within=10)).value, 2)  # 47 (1 - (194/204)³)
+    6.58
     """
 
     within: float

@@ -20,7 +20,7 @@ PUMPS = ROOT / "examples" / "pumps.csv"
 
 
 def said(post, rivals=False, **asked):
-    found = opening(post, Question(**asked), rivals=rivals)
+    found = opening(post, Question(**asked), thorough=rivals)
     return " ".join([*found.sentences, *found.verdicts]), found.warnings
 
 
@@ -36,7 +36,9 @@ def test_an_accelerated_test(family, moved, sign):
     post = bc.fit(bc.read(ROOT / "examples" / "oven.csv"), model, seed=1, draws=1000)
     energy = sign * median(post, f"{moved}.arrhenius(celsius)")
     factor = np.exp(energy * 11604.518 * (1 / 323.15 - 1 / 398.15))
-    text, warnings = said(post, at={"celsius": 50}, targets=["R(1000)", "shape"])
+    asked = {"targets": ["R(1000)", "shape"], "requirements": ["B10 > 1e9"]}
+    text, warnings = said(post, at={"celsius": 50}, **asked)
+    assert "that At(B10, celsius=50) > 1e9 is under 1%" in text
     assert f"activation energy is about {energy:.3f} eV" in text
     assert f"from celsius = 125 to celsius = 50 is about {plain(factor)}" in text
     assert "At(Reliability(1000), celsius=50) is about" in text
@@ -66,8 +68,9 @@ def test_modes():
     data = bc.LifeData(np.arange(1.0, 10), mode=list("aaaaabbbc"))
     post = bc.fit(data, bc.Competing(**dict.fromkeys("abc", "exponential")), method="quadrature")
     text, _ = said(post)
-    assert "The mode a causes about 56%" in text  # the median of Beta(5, 4)
+    assert "the mode a causes about 56%" in text  # the median of Beta(5, 4)
     cured = median(post, "-log(0.9) / (b.rate + c.rate)")
+    assert "At mode = a, the B10 life" in said(post, at={"mode": "a"})[0]
     assert f"If it were cured, the B10 life would be about {plain(cured)}" in text
 
 
@@ -143,6 +146,28 @@ def test_decisions_by_every_door(tmp_path, capsys):
     sentence = f"Replace each unit at the age of {plain(post.replacement(1, 8).age)} hours."
     assert sentence in terminal.partition("median lower upper")[0]
     assert sentence in page.partition("<table")[0]
+
+
+@pytest.mark.parametrize(
+    ("decisions", "words"),
+    [
+        ({"replacement": {"planned": 1, "failure": 8, "discount": 0.08}}, "a yearly rate"),
+        ({"replacement": {"planned": 8, "failure": 1}}, "costs no less than a failure"),
+        ({"forecast": {"every": 500, "warranty": 24}}, "past the warranty"),
+        ({"predict": {"table": {"hours": [5]}}}, "taken as new"),
+    ],
+)
+def test_likely_slips_in_a_decision(decisions, words):
+    post = bc.fit(bc.read(PUMPS), "weibull", method="quadrature")
+    (warning,) = said(post, decisions=decisions)[1]
+    assert words in warning
+    with pytest.raises(bc.InputError, match="in days, but the fit is in hours"):
+        post.predict({"Age (days)": [3]}, "B10", age="Age (days)")
+
+
+def test_recorded_modes_are_tried_even_with_no_report():
+    post = bc.fit(rivals.sample(2, "the recorded modes"), "weibull", method="quadrature")
+    assert any("Competing(a=" in warning for warning in said(post)[1])
 
 
 def test_what_people_will_type(capsys):

@@ -26,8 +26,8 @@ from bayescens.io.model_file import model_of
 from bayescens.losses import Loss
 from bayescens.models.likelihood import family_for
 from bayescens.models.problem import Problem
-from bayescens.report.answer import Opening, opening, under_conditions
-from bayescens.report.question import Question, tables_of
+from bayescens.report.answer import Opening, opening
+from bayescens.report.question import Question, tables_of, under_conditions
 from bayescens.study.layout import method_name
 from bayescens.targets import ParametricTarget, Target, resolve
 from bayescens.targets.requirements import requirement
@@ -67,11 +67,11 @@ class Request:
         def given(key: str, default: Any = ()) -> list[Any]:
             return listed(settings.get(key, default)) or listed(default)
 
-        for text in given("requirements"):
-            requirement(text, family, samples)
         methods = (choose("method", m, METHODS).name for m in given("methods", _METHODS))
         kinds = {kind: kind for kind in (*INTERVALS, "lower", "upper")}
         question = question_of(settings, family, folder)
+        for text in question.claims(family):
+            requirement(text, family, samples)
         asked = (
             family.params if "predict" in question.decisions else given("targets", family.params)
         )
@@ -141,7 +141,7 @@ def analyse(request: Request, seed: int) -> Analysis:
     question = replace(
         question, kind=kind, targets=question.targets if "predict" in question.decisions else own
     )
-    found = opening(lead, question, rivals=True)
+    found = opening(lead, question, thorough=True)
     rivals = [request.problem.likelihood().family, *request.rivals]
     fit = f"Fit by maximum likelihood. The p-values are from {_RESAMPLES} parametric resamples"
     intervals = _intervals(fits, present, prob, request.intervals, seed)
