@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import bayescens as bc
-from bayescens.cli import commands
+from bayescens.cli import fit, output
 from bayescens.cli.paper import analysis
 from bayescens.common import files
 from bayescens.common.outputs import MANIFEST, Folder
@@ -34,7 +34,7 @@ def no_work(monkeypatch):
     def work(*_, **__):
         raise AssertionError("the work has started")
 
-    for owner, name in ((commands.fitting, "fit"), (analysis, "solve"), (bc.Study, "run")):
+    for owner, name in ((fit.fitting, "fit"), (analysis, "solve"), (bc.Study, "run")):
         monkeypatch.setattr(owner, name, work)
 
 
@@ -215,8 +215,8 @@ def test_a_closed_pipe_does_not_cost_the_files(run, monkeypatch):
     def closed(*_):
         raise BrokenPipeError
 
-    monkeypatch.setattr(commands, "_print", closed)
+    monkeypatch.setattr(output, "as_json", closed)
     monkeypatch.setattr(os, "dup2", lambda *_: None)
     monkeypatch.setattr(sys.stdout, "fileno", lambda: 1)
-    run("fit", "a.csv", "--family=exponential", *QUICK, "--save=a.nc")
+    run("fit", "a.csv", "--family=exponential", *QUICK, "--save=a.nc", "--json")
     assert bc.load("a.nc").data.n == 13

@@ -134,6 +134,13 @@ def test_a_format_3_fit_opens_whole():
     assert found.value == pytest.approx(0.597620748688325, rel=1e-12)
 
 
+def test_a_format_3_fit_with_random_effects():
+    post = bc.load(ROOT / "tests" / "data" / "format-3-effects.nc")
+    assert list(post.idata["posterior"]["lot_level"]) == ["A", "B", "C"]
+    found = [post.estimate(f"At(R(20), lot={lot})").value for lot in ("B", "New()")]
+    assert found == pytest.approx([0.5306224145084754, 0.4149751613897152], rel=1e-12)
+
+
 def test_no_zeroed_block_goes_unnoticed(tmp_path):
     whole = (ROOT / "tests" / "data" / "format-3-fit.nc").read_bytes()
     blocks = [(i, whole[i : i + 4096]) for i in range(0, len(whole), 4096)]

@@ -62,7 +62,7 @@ def test_a_batch_of_unequal_samples_equals_single_fits():
     plan, truth = bc.GeneralizedHybrid("(1,0)*10", 8, 0.9), {"alpha": 0.5, "beta": 2}
     study = bc.Study("inverse-weibull", truth, plan, methods=methods, replicates=12, seed=1)
     estimates = study.run(1).estimates
-    samples, _, _ = _replicates._simulate(
+    _, samples, _, _ = _replicates._simulate(
         study._protocol, chunks(study._protocol, study._cells, 12)[0]
     )
     data = [samples[i : i + 1].first() for i in range(12)]
