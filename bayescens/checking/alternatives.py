@@ -14,8 +14,9 @@ from bayescens.data.lifedata import LifeData
 from bayescens.data.names import identifies, words
 from bayescens.errors import InputError
 from bayescens.families import Family
+from bayescens.inference.geometry.modes import find_modes
 from bayescens.inference.methods import METHODS
-from bayescens.inference.methods.mle import MaximumLikelihood, maximum_likelihood
+from bayescens.inference.methods.mle import maximum_likelihood
 from bayescens.inference.one_sample import pose, solve
 from bayescens.inference.solution import Solution
 from bayescens.models.competing import Competing
@@ -26,7 +27,8 @@ from bayescens.models.specification import Structure
 
 # The usual families, and the parameter of each that covariates move.
 _MOVED = {"weibull": "scale", "lognormal": "mu", "loglogistic": "scale", "exponential": "rate"}
-_RECORDED = ("the recorded modes", "a covariate")
+_BY_MODE = ("the recorded modes", "a law for each recorded mode")
+_RECORDED = (_BY_MODE[0], "a covariate")
 _CLEAR = 0.002  # the p-value at which a rival is named
 _SEARCHED = 2  # further degrees of freedom for a mixture, whose parts can go anywhere
 _AS_GOOD = 2.0  # in log-likelihood
@@ -46,11 +48,18 @@ class Comparison(NamedTuple):
     p_value: float
 
 
-def _maximum(data: LifeData, model: Any) -> MaximumLikelihood | None:
-    """None for a model that these data cannot be given to."""
+def _peak(data: LifeData, model: Any) -> tuple[float, Family | None]:
+    """A model's highest log-likelihood, and its family; NaN if these data cannot be given to it.
+
+    A mixture's likelihood has spikes at near ties, so it is taken at its posterior mode.
+    """
     with suppress(InputError), np.errstate(all="ignore"):
-        return maximum_likelihood(pose(data, model, None).likelihood())
-    return None
+        problem = pose(data, model, None)
+        if not problem.family.design.parts:
+            return maximum_likelihood(problem.likelihood()).loglik[0], problem.family
+        mode = find_modes(problem, problem.log_density).main
+        return problem.log_likelihood.value(mode.u)[0], problem.family
+    return np.nan, None
 
 
 def _predictor(family: Family) -> str | None:
@@ -72,15 +81,18 @@ def _with(name: str, terms: str) -> Any:
 def _rivals(fit: Solution) -> Iterator[Rival]:
     family, data = fit.problem.likelihood().family, fit.data
     design, terms = family.design, _predictor(family)
+    modes = {} if design.modes or design.effects else _recorded_modes(data)
     if terms is None and design.conditions:
+        if len(modes) > 1:
+            yield Rival(*_BY_MODE, Competing(**dict.fromkeys(modes, family)))
         return
     base, terms = family.base.name if family.base.name in _MOVED else "weibull", terms or ""
-    if len(modes := _recorded_modes(data)) > 1:
+    if len(modes) > 1:
         laws = {
             m: _with(base if n >= _FEWEST_IN_A_PART else "exponential", terms)
             for m, n in modes.items()
         }
-        yield Rival("the recorded modes", "a law for each recorded mode", Competing(**laws))
+        yield Rival(*_BY_MODE, Competing(**laws))
     others = [name for name in data.columns if name not in design.needs and not identifies(name)]
     for name in others[:_MOST_COVARIATES]:
         if term := _term(name, data.columns[name]):
@@ -92,8 +104,8 @@ def _rivals(fit: Solution) -> Iterator[Rival]:
     if np.isinf(data.upper).any() and not design.limited:
         what = "a limited population, in which only some units can fail,"
         yield Rival("a limited population", what, Limited(_with(base, terms)))
-    if not terms and not data.truncation:
-        for name in ("weibull-3", "lognormal-3"):
+    if not terms:
+        for name in () if data.truncation else ("weibull-3", "lognormal-3"):
             yield Rival("a threshold", "a threshold, before which no unit fails,", name)
         if not design.parts and len(fit.problem.samples.count[0]) <= _MOST_MIXED_ROWS:
             mixed = Mixture(early="weibull", late="weibull")
@@ -146,9 +158,10 @@ def compare(fit: Solution, *, thorough: bool = True) -> Comparison:
         return Comparison([], None, 1.0)
     own, scored = fit.maximum, []
     for rival in rivals if np.isfinite(own.loglik[0]) else ():
-        if (best := _maximum(fit.data, rival.model)) and np.isfinite(best.loglik[0]):
-            design = best.problem.family.design
-            gain, freedom = best.loglik[0] - own.loglik[0], best.problem.size - own.problem.size
+        loglik, family = _peak(fit.data, rival.model)
+        if family and np.isfinite(loglik):
+            design = family.design
+            gain, freedom = loglik - own.loglik[0], len(family.params) - own.problem.size
             if design.modes:
                 gain, freedom = (
                     gain - _shares(fit.data, design.modes),
@@ -176,8 +189,8 @@ def as_good(fit: Solution) -> Iterator[Solution]:
     ):
         return
     for name in (name for name in ("weibull", "lognormal") if name != family.base.name):
-        best = _maximum(fit.data, model := _with(name, terms))
-        if best and best.interior[0] and abs(best.loglik[0] - fit.maximum.loglik[0]) < _AS_GOOD:
+        loglik, _ = _peak(fit.data, model := _with(name, terms))
+        if abs(loglik - fit.maximum.loglik[0]) < _AS_GOOD:
             with suppress(InputError):
                 method = METHODS["nuts" if terms else "quadrature"]
                 yield solve(fit.data, pose(fit.data, model, None), method, method.settings(), 0)
