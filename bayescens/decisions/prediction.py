@@ -111,6 +111,7 @@ def _columns(post: WeightedSolution, frame: pd.DataFrame, age: str | None) -> di
         if (unknown := values.isna().to_numpy()).any():
             cure = "leave the column out" if name == MODE else "fill it in"
             raise InputError(f"{where(unknown, None)} of the table has no {name}; {cure}")
+        values = values.astype(float) if values.dtype == bool else values
         columns[name] = [New() if value == "New()" else value for value in values.tolist()]
     if age is not None:
         ages = column(age, frame[name := choose("column", age, names)])

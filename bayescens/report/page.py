@@ -12,7 +12,7 @@ from bayescens.common.digits import sentence
 from bayescens.common.files import write_text
 from bayescens.common.types import FilePath
 from bayescens.common.versions import versions
-from bayescens.inference.solution import Solution, WeightedSolution
+from bayescens.inference.solution import ClassicalSolution, Solution, WeightedSolution
 from bayescens.inference.tables import (
     DATA_ROWS,
     data_table,
@@ -97,6 +97,10 @@ def _tables(
         "Point estimates": estimates_table(result, present, losses),
         "Intervals": readable_intervals(intervals_table(result, present, prob, kind)),
     }
+    if isinstance(result, ClassicalSolution):  # it has no loss, and its error is not numerical
+        points = tables["Point estimates"].drop(columns="loss").drop_duplicates("target")
+        tables["Point estimates"] = points.rename(columns={"error": "s.e."})
+        tables["Intervals"] = tables["Intervals"].drop(columns=["lower_error", "upper_error"])
     if weighted and not result.family.design.limited:
         future = future + [result.target(found.use.of(Future(1, of=n))) for n in (1, _NEW_UNITS)]
     if future:
