@@ -44,6 +44,8 @@ AXES = {
         "future",
         "remaining",
         "formula",
+        "residual",
+        "restricted",
     ),
     "method": (
         "nuts",
@@ -68,11 +70,13 @@ AXES = {
         "paper",
         "study",
         "unit",
+        "decisions",
     ),
 }
 
-# These get problems of their own, after the rest, which therefore stay as they are.
-LATER = ("weibull-3", "generalized-gamma", "random")
+# Each stage gets problems of its own, after the rest, which therefore stay as they are.
+_STAGES = ("weibull-3", "generalized-gamma", "random"), ("residual", "restricted", "decisions")
+LATER = sum(_STAGES, ())
 
 
 class Features(NamedTuple):
@@ -109,7 +113,7 @@ def possible(f):
             f.structure not in ("limited", "competing", "shared", "mixture")
             or f.family not in ("power-function", "weibull-3"),
             # The references' default priors are for positive parameters with no upper end.
-            f.family not in LATER or f.priors != "default",
+            f.family not in _STAGES[0] or f.priors != "default",
             f.structure != "step_stress" or f.family != "weibull-3",
             f.structure != "random" or f.method == "nuts",
             # The references know neither data-scaled priors nor the order of like parts.
@@ -145,13 +149,15 @@ def pairs(features):
 def every_pair():
     """A short list of features in which every possible pair occurs, chosen greedily."""
     rng = np.random.default_rng(0)
-    candidates = [at_random(rng, without) for without in (LATER, ()) for _ in range(30_000)]
+    candidates = [
+        at_random(rng, without) for without in (LATER, _STAGES[1], ()) for _ in range(30_000)
+    ]
     number = {}
     holds = np.array(
         [[number.setdefault(p, len(number)) for p in sorted(pairs(c))] for c in candidates]
     )
     wanted, chosen = np.ones(len(number), bool), []
-    for among in holds[:30_000], holds:
+    for among in holds[:30_000], holds[:60_000], holds:
         while (gains := wanted[among].sum(axis=1)).any():
             wanted[holds[gains.argmax()]] = False
             chosen.append(candidates[gains.argmax()])
@@ -278,6 +284,12 @@ class Problem:
             "quantile": ("B10", 1, lambda theta, x: law(theta).cdf(x) >= 0.1),
             "future": ("Future(1, of=4)", 1, lambda theta, x: 1 - law(theta).sf(x) ** 4),
             "formula": (f"log(R({t}))/3", 0, lambda theta, x: law(theta).sf(t) <= np.exp(3 * x)),
+            "residual": (
+                f"Residual(F({t / 2}), {t / 2})",
+                0,
+                lambda theta, x: law(theta).sf(t) >= (1 - x) * law(theta).sf(t / 2),
+            ),
+            "restricted": (f"RestrictedMean({t})", 1, None),
             "mean": ("MeanLife()", 1, None),
             "entropy": ("Entropy()", None, None),
             "remaining": ("Remaining(1)", 1, None),

@@ -11,12 +11,16 @@ from tests.problems import generator
 from tests.problems.generator import LATER, Features, Problem
 from tests.problems.trial import Trial
 
+SLOW = {"mixture", "shared", "paper", *LATER}
+
+
+def marks(k, features):
+    slow = bool(SLOW & set(features))
+    return [pytest.mark.every_pair] * (slow or k % 20 > 0) + [pytest.mark.slow_pair] * slow
+
+
 PROBLEMS = [
-    pytest.param(
-        Problem(features, k),
-        id=str(features),
-        marks=[pytest.mark.every_pair] * (k % 20 > 0 or bool({"mixture", *LATER} & set(features))),
-    )
+    pytest.param(Problem(features, k), id=str(features), marks=marks(k, features))
     for k, features in enumerate(generator.every_pair())
 ]
 

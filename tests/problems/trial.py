@@ -249,6 +249,19 @@ class Trial:
             self.result,
         )
 
+    def use_decisions(self):
+        if not hasattr(self.result, "predict"):
+            return
+        post, at, t = self.result, self.problem.structure.at, self.problem.time(0.3)
+        table = post.predict({**at, "age": np.linspace(t, 0, 25)}, f"F({t})", age="age")
+        one = post.estimate(bc.At(f"F({t})", **at), "AbsoluteError")
+        many = [(*table[["median", "median_error", "status", "reason"]].iloc[-1],)]
+        self.compare(many, [(one.value, one.error, one.status, one.reason)], "a single row")
+        plan = post.replacement(1, 20, at=at)
+        assert plan.status != "ok" or 0 <= plan.cost_rate <= plan.run_to_failure, plan
+        self.each(bc.plots, "replacement", plan)
+        self.each(bc.plots, "forecast", post.forecast(t, 3, cost=2))
+
     def use_report(self):
         if hasattr(self.result, "report"):
             self.result.report(self.folder / "report.html", targets=[self.target])
