@@ -214,7 +214,10 @@ def structured():
 
 if __name__ == "__main__":
     listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, groups, reading
-    every = {f.__name__: f for f in (*listed, single.rows, single.families, single.report)}
+    every = {
+        f.__name__: f
+        for f in (*listed, single.rows, single.families, single.report, single.predictions)
+    }
     warnings.simplefilter("ignore")
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}\n")
     print("| work | measured | goal met |\n|---|---|---|")

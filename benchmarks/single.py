@@ -54,3 +54,12 @@ def report():
         f"{full / plain:.1f}× ({full:.1f} s; Matplotlib's import is {matplotlib - numpy:.1f} s)"
     )
     show("`bayescens fit --report`, against no report", figures, full / plain <= 2)
+
+
+def predictions():
+    rng, model = np.random.default_rng(1), bc.Model("weibull", scale="~ arrhenius(celsius)")
+    post = bc.fit(bc.read(Path(__file__).parent.parent / "examples" / "oven.csv"), model, seed=1)
+    table = {"celsius": rng.uniform(50, 125, 10_000), "age": rng.uniform(0, 500, 10_000)}
+    for target in ("F(100)", "Future(1, of=1)", "MeanLife()"):
+        seconds = timed(post.predict, table, target, age="age")[0]
+        show(f"`predict` of {target} for 10,000 aged units", f"{seconds:.1f} s", seconds < 20)
