@@ -244,7 +244,7 @@ def wear_out(say: Writer, use: Mapping[str, Any]) -> Iterator[str]:
         if trend := _assumed_trend(post, group, early, 0.999 * late):
             yield f"{lead} model takes the failure rate to {trend} with age, whatever the data say."
             continue
-        rising = post.probability(f"{group.of(Hazard(0.999 * late))} > {group.of(Hazard(early))}")
+        rising = say.chance_above(group.of(Hazard(0.999 * late)), group.of(Hazard(early)))
         if rising.status != "undefined":
             verdict = "do not settle whether units wear out"
             if not 0.05 <= rising.value <= 0.95:

@@ -61,24 +61,12 @@ def _stretch(post: Solution, parameter: str) -> int:
     return post.family.time_powers.get(parameter, 0)
 
 
-def _ratio(say: Writer, top: Conditions, bottom: Conditions) -> tuple[str, str, str] | None:
-    """A life that both have, the formula of its ratio, and the claim that the first is longer."""
-    for name, life in (("median", MEDIAN), ("B10", B10)):
-        first, second = At(life, **top), At(life, **bottom)
-        if (
-            all(
-                say.post.interval(t, say.prob, "equal-tailed").status == "ok"
-                for t in (first, second)
-            )
-            or life is B10
-        ):
-            ratio = f"{first} / {second}"
-            return (
-                (name, ratio, f"{first} > {second}")
-                if say.median(ratio).status != "undefined"
-                else None
-            )
-    return None
+def _lives(say: Writer, top: Conditions, bottom: Conditions) -> tuple[str, At, At]:
+    """The median life under each, if both are well determined; otherwise the B10 life."""
+    medians = At(MEDIAN, **top), At(MEDIAN, **bottom)
+    if all(say.post.interval(t, say.prob, "equal-tailed").status == "ok" for t in medians):
+        return "median", *medians
+    return "B10", At(B10, **top), At(B10, **bottom)
 
 
 def _laws(say: Writer, predictor: Predictor) -> Iterator[str]:
@@ -87,16 +75,10 @@ def _laws(say: Writer, predictor: Predictor) -> Iterator[str]:
         f" of {predictor.mode}" * bool(predictor.mode),
     )
     for name, feature in predictor.slopes.items():
-        if (
-            sign
-            and (law := _LAWS.fullmatch(feature.label))
-            and len(feature.needs) == 1
-            and ":" not in feature.label
-        ):
-            slope = name if sign > 0 else f"-`{name}`" * ("`" not in name)
-            if slope:
-                subject, unit = _SUBJECTS[law[1]]
-                yield f"{subject.format(whose, law[2])} {say.about(slope, unit)}."
+        if sign and len(feature.needs) == 1 and (law := _LAWS.fullmatch(feature.label)):
+            subject, unit = _SUBJECTS[law[1]]
+            slope = say.about(say.formula(f"{sign}*a", a=name), unit)
+            yield f"{subject.format(whose, law[2])} {slope}."
 
 
 def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
@@ -106,9 +88,10 @@ def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
     for predictor in post.family.design.predictors:
         yield from _laws(say, predictor)
     harshest = extremes(post, use)[1]
-    if harshest != use and (found := _ratio(say, use, harshest)):
+    _, a, b = _lives(say, use, harshest)
+    if harshest != use and (factor := say.about(say.formula("a/b", a=a, b=b))):
         ends = (named({k: c[k] for k in stresses if k in c}) for c in (harshest, use))
-        yield "The acceleration factor from {} to {} is ".format(*ends) + f"{say.about(found[1])}."
+        yield "The acceleration factor from {} to {} is {}.".format(*ends, factor)
 
 
 def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
@@ -118,19 +101,15 @@ def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
         values = post.data.columns[name]
         first, *others = design.levels.get(name) or (float(values.min()), float(values.max()))
         for level in others[:_MOST]:
-            if found := _ratio(say, {**use, name: level}, {**use, name: first}):
-                life, ratio, longer = found
-                chance = post.probability(longer)
-                word, value = (
-                    ("longer", chance.value)
-                    if chance.value >= 0.5
-                    else ("shorter", 1 - chance.value)
-                )
-                against = f"times that with {named({name: first})}"
+            life, a, b = _lives(say, {**use, name: level}, {**use, name: first})
+            against = f"times that with {named({name: first})}"
+            if ratio := say.about(say.formula("a/b", a=a, b=b), against):
+                chance = say.chance_above(a, b)
+                word = "longer" if chance.value >= 0.5 else "shorter"
+                sure = percent(max(chance.value, 1 - chance.value)) + say.flag(chance, note=False)
                 yield (
-                    f"The {life} life with {named({name: level})} is "
-                    f"{say.about(ratio, against)}. The probability that it is {word} is "
-                    f"{percent(value)}{say.flag(chance, note=False)}."
+                    f"The {life} life with {named({name: level})} is {ratio}. The probability "
+                    f"that it is {word} is {sure}."
                 )
 
 

@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from bayescens.common.digits import rounded
+from bayescens.engine.formula.parser import parse
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.solution import WeightedSolution
 from bayescens.losses import AbsoluteError
 from bayescens.targets import Target
+from bayescens.targets.formulas import Formula
+from bayescens.targets.requirements import Requirement
 
 _FAR = 1.5  # times the oldest age
 
@@ -62,6 +68,17 @@ class Writer:
 
     def median(self, target: str | Target) -> Estimate:
         return self.post.estimate(target, AbsoluteError())
+
+    def formula(self, text: str, **parts: Any) -> Target:
+        """Of named targets. Written out in full, a user's levels might not read back."""
+        resolved: Any = tuple((name, self.post.target(part)) for name, part in parts.items())
+        return Formula(text, parse(text), resolved)
+
+    def chance_above(self, first: Any, second: Any) -> Estimate:
+        """The probability that one positive target exceeds another."""
+        gap = self.formula("log(a) - log(b)", a=first, b=second)
+        with np.errstate(all="ignore"):
+            return self.post.figure(gap, self.post.estimator.chance(Requirement(gap, ">", 0.0)))
 
     def about(
         self,

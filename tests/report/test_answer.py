@@ -56,6 +56,13 @@ def test_two_groups():
     assert "The probability that it is shorter is 94%" in text
 
 
+def test_levels_and_columns_that_no_formula_could_spell():
+    covariates = {"Größe (µm)": ["10–20 m²", "it's ("] * 3}
+    data = bc.LifeData([1, 6, 2, 8, 3, 10], covariates=covariates)
+    post = bc.fit(data, bc.Model("weibull", scale="~ `Größe (µm)`"), seed=1, draws=1000)
+    assert "The median life with Größe (µm) = it's ( is about" in said(post)[0]
+
+
 def test_a_limited_population():
     data = bc.TypeI(1000, end=500).observe([1, 2, 2, 3, 4, 4, 5, 7, 9, 12])
     post = bc.fit(data, bc.Limited("exponential"), {"rate": "Gamma(2, 5)"}, method="quadrature")
