@@ -88,7 +88,13 @@ def test_every_public_name_is_documented():
             assert getattr(module, name).__doc__
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.long] if k else [])
+        for k, path in enumerate(sorted((ROOT / "notebooks").glob("*.ipynb")))
+    ],
+)
 def test_notebooks(path, workspace, monkeypatch):
     def plots(book):
         outputs = [output for cell in book.cells for output in cell.get("outputs", ())]

@@ -155,6 +155,7 @@ def test_potential_takes_a_parameter_for_each_row():
     assert logp({"factor": -1.0}) == -np.inf
 
 
+@pytest.mark.long
 def test_reported_errors_are_honest():
     cases = [
         CASES[name]
@@ -168,17 +169,20 @@ def test_reported_errors_are_honest():
 
 # The validation has every paper.
 @pytest.mark.parametrize("paper", ["topp-leone-progressive", "power-function-doubly"])
+@pytest.mark.long
 def test_simulation_based_calibration(paper):
     p, coverage = validation.calibration(paper, 80)
     assert p > 0.001
     assert coverage >= 0.95 - 3.3 * np.sqrt(0.95 * 0.05 / 80)
 
 
+@pytest.mark.long
 def test_calibration_notices_a_wrong_removal_count():
     assert validation.calibration("power-function-doubly", 60, wrong=True)[0] < 1e-6
 
 
 @pytest.mark.parametrize("paper", validation.PAPERS)
+@pytest.mark.long
 def test_lindley_converges_at_its_theoretical_rate(paper):
     assert validation.lindley_rate(paper) == pytest.approx(-2, abs=0.15)
     assert validation.large_sample_gap(paper)[1] < 4

@@ -28,6 +28,7 @@ def test_the_mle_maximises_the_likelihood_written_in_scipy(example):
 
 @pytest.mark.filterwarnings("ignore::bayescens.DiagnosticWarning")
 @pytest.mark.parametrize("kind", ["competing"])  # the validation has them all
+@pytest.mark.long
 def test_simulation_based_calibration(kind):
     assert EXAMPLES[kind].calibration(60) > 1e-3
 
