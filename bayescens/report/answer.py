@@ -21,7 +21,7 @@ from bayescens.report import leads
 from bayescens.report.families import DEPENDS
 from bayescens.report.leads import B10, MEDIAN
 from bayescens.report.question import Question, under_conditions
-from bayescens.report.words import Writer, joined, percent, plain, share
+from bayescens.report.words import Writer, joined, one_sided, percent, plain, share
 from bayescens.targets import At, Failures, Future, Hazard, Target
 
 _SCATTERED = 2000
@@ -151,9 +151,7 @@ def _running(post: Solution) -> str:
 
 def _count(lower: float, upper: float, kind: str = "") -> str:
     low, high = f"{lower:,.0f}", f"{upper:,.0f}"
-    return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(
-        kind, f"from {low} to {high}"
-    )
+    return one_sided(low, high, kind) or f"from {low} to {high}"
 
 
 def _slips(post: Solution, question: Question) -> Iterator[str]:

@@ -48,6 +48,11 @@ def joined(names: list[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def one_sided(low: str, high: str, kind: str) -> str:
+    """Empty for an interval with two ends."""
+    return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(kind, "")
+
+
 class Writer:
     """Words for one posterior. It remembers why any figure that it has quoted is in doubt."""
 
@@ -95,9 +100,7 @@ class Writer:
             _chance if self.post.target(target).bounds(self.post.family) == (0, 1) else plain
         )
         low, high = word(ends.lower), word(ends.upper)
-        bounds = {"lower": f"at least {low}", "upper": f"at most {high}"}.get(
-            kind, f"{low} to {high}"
-        )
+        bounds = one_sided(low, high, kind) or f"{low} to {high}"
         return (
             f"about {word(median.value)} {after}".strip()
             + f" ({bounds}, {self.sure}){self.flag(median, ends)}"
