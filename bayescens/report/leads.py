@@ -88,8 +88,10 @@ def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
     for predictor in post.family.design.predictors:
         yield from _laws(say, predictor)
     harshest = extremes(post, use)[1]
+    if harshest == use:
+        return
     _, a, b = _lives(say, use, harshest)
-    if harshest != use and (factor := say.about(say.formula("a/b", a=a, b=b))):
+    if factor := say.about(say.formula("a/b", a=a, b=b)):
         ends = (named({k: c[k] for k in stresses if k in c}) for c in (harshest, use))
         yield "The acceleration factor from {} to {} is {}.".format(*ends, factor)
 
