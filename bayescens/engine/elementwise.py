@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.types import Array
-from bayescens.engine.native import Writer
 from bayescens.engine.tape import Tape
-from bayescens.engine.vectors import LANES, VECTOR, VectorWriter
+from bayescens.engine.vectors import LANES, VectorWriter
 
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)
 _WORTH_COMPILING = 16_000  # points; such calls come many at a time
@@ -40,24 +39,12 @@ def evaluate(tape: Tape, *inputs: Any) -> Array:
 
 @lru_cache(maxsize=128)
 def _compiled(tape: Tape) -> Any:
-    code = Writer()
-    code.write(
-        "define void @each(i64 %n, ptr %block) {",
-        "entry: br label %body",
-        "body: %i = phi i64 [0, %entry], [%next, %body]",
-    )
-    wide, start = VectorWriter(code), code.at("%block", "%i")
-    wide.live, wide.inline = str(LANES), False
-    rows = [code.at(start, k * _BLOCK) for k in range(tape.arity + 1)]
-    inputs = [code.let(f"load {VECTOR}, ptr {row}, align 8") for row in rows[:-1]]
-    code.write(
-        f"store {VECTOR} {wide.run(tape, inputs)[0]}, ptr {rows[-1]}, align 8",
-        f"%next = add i64 %i, {LANES}",
-        "%more = icmp slt i64 %next, %n",
-        "br i1 %more, label %body, label %done",
-        "done: ret void",
-        "}",
-    )
+    code = VectorWriter()
+    code.inline = False
+    with code.function("@each(i64 %n, ptr %block)"), code.loop(0, "%n", LANES) as (i, _):
+        start = code.at("%block", i)
+        inputs = [code.load(start, k * _BLOCK) for k in range(tape.arity)]
+        code.store(start, tape.arity * _BLOCK, code.run(tape, inputs)[0])
     engine = code.compile()
     function: Any = _PROTOTYPE(engine.get_function_address("each"))
     function.engine = engine  # the code lives only as long as this

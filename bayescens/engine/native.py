@@ -3,8 +3,9 @@
 import math
 import struct
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -61,15 +62,54 @@ class Writer:
         self.write(f"{name} = {instruction}")
         return name
 
-    def at(self, pointer: str, index: str | int) -> str:
-        """The address of an element of an array of 8-byte values."""
-        return self.let(f"getelementptr i64, ptr {pointer}, i64 {index}")
+    def at(self, pointer: str, index: str | int, width: int = 1) -> str:
+        """The address of a row of an array that is ``width`` 8-byte values wide."""
+        return self.let(f"getelementptr [{width} x i64], ptr {pointer}, i64 {index}")
 
-    def load(self, pointer: str, index: str | int, kind: str = "double") -> str:
-        return self.let(f"load {kind}, ptr {self.at(pointer, index)}")
+    def load(self, pointer: str, index: str | int, kind: str = "") -> str:
+        return self.let(f"load {kind or self.kind}, ptr {self.at(pointer, index)}, align 8")
 
     def store(self, pointer: str, index: str | int, value: str) -> None:
-        self.write(f"store double {value}, ptr {self.at(pointer, index)}")
+        self.write(f"store {self.kind} {value}, ptr {self.at(pointer, index)}, align 8")
+
+    @contextmanager
+    def function(self, head: str, result: str = "void") -> Iterator[None]:
+        """The body of a function. One that gives a result must write its own ``ret``."""
+        self.write(f"define {result} {head} {{")
+        yield
+        self.write(*["ret void"] * (result == "void"), "}")
+
+    @contextmanager
+    def loop(
+        self, start: str | int, stop: str | int, step: int = 1, carried: Sequence[str] = ()
+    ) -> Iterator[tuple[str, list[str]]]:
+        """Yields the counter, and a list of the values that pass from one turn to the next.
+
+        The body replaces the items of that list. After the loop it holds their last values.
+        """
+        n = f"loop{len(self.lines)}"
+        names = [f"%{n}.{k}" for k in range(len(carried))]
+        self.write(
+            f"br label %{n}",
+            f"{n}: br label %{n}.test",
+            f"{n}.test: %{n}.i = phi i64 [{start}, %{n}], [%{n}.j, %{n}.end]",
+            *(
+                f"{name} = phi {self.kind} [{first}, %{n}], [{name}.next, %{n}.end]"
+                for name, first in zip(names, carried, strict=True)
+            ),
+            f"%{n}.more = icmp slt i64 %{n}.i, {stop}",
+            f"br i1 %{n}.more, label %{n}.body, label %{n}.done",
+            f"{n}.body:",
+        )
+        yield f"%{n}.i", (values := list(names))
+        self.write(
+            f"br label %{n}.end",
+            f"{n}.end: %{n}.j = add i64 %{n}.i, {step}",
+            *(f"{a}.next = freeze {self.kind} {b}" for a, b in zip(names, values, strict=True)),
+            f"br label %{n}.test",
+            f"{n}.done:",
+        )
+        values[:] = names
 
     def nodes(
         self, tape: Tape, chosen: Iterable[int], inputs: Mapping[int, str], names: dict[int, str]

@@ -9,7 +9,7 @@ import numpy as np
 from bayescens.common.types import Array
 from bayescens.engine.native import Writer
 from bayescens.engine.tape import Tape, operands, prune
-from bayescens.engine.vectors import LANES, VECTOR, VectorWriter
+from bayescens.engine.vectors import LANES, ZEROS, VectorWriter
 
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)
 _LONG = 600  # steps for each row
@@ -82,60 +82,31 @@ def _write(
     tape: Tape, size: int, outer: list[int], features: list[int], inner: list[int]
 ) -> Writer:
     code, width = Writer(), len(tape.outputs)
-    code.write(
-        "define void @rowsum(i64 %n, ptr %points, ptr %sample, ptr %constants, ptr %table,"
-        " ptr %offsets, ptr %out) {",
-        "entry: br label %points.test",
-        "points.test: %i = phi i64 [0, %entry], [%i.next, %points.end]",
-        "%more.points = icmp slt i64 %i, %n",
-        "br i1 %more.points, label %points.body, label %done",
-        "points.body:",
-    )
-    sample = code.load("%sample", "%i", "i64")
-    offset = code.at("%offsets", sample)
-    first, last = code.load(offset, 0, "i64"), code.load(offset, 1, "i64")
-    point = code.at("%points", code.let(f"mul i64 %i, {size}"))
-    constants = code.at("%constants", code.let(f"mul i64 {sample}, {2 * size}"))
-    inputs = [code.load(point, k) for k in range(size)]
-    inputs += [code.load(constants, k) for k in range(2 * size)]
-    names: dict[int, str] = {}
-    code.nodes(tape, outer, dict(enumerate(inputs)), names)
     wide = VectorWriter(code)
     wide.inline = len(inner) < _LONG
     read = {*tape.outputs, *(i for index in inner for i in operands(tape.nodes[index]))}
-    lanes = {i: wide.spread(names[i]) for i in sorted(read & names.keys())}
-    code.write(
-        "br label %rows.test",
-        f"rows.test: %j = phi i64 [{first}, %points.body], [%j.next, %rows.body]",
-        *(
-            f"%s{k} = phi {VECTOR} [zeroinitializer, %points.body], [%t{k}, %rows.body]"
-            for k in range(width)
-        ),
-        f"%more.rows = icmp slt i64 %j, {last}",
-        "br i1 %more.rows, label %rows.body, label %points.end",
-        "rows.body:",
-    )
-    block = code.at("%table", code.let(f"mul i64 %j, {LANES * (2 + len(features))}"))
-    wide.live = code.let(f"fptosi double {code.load(block, 0)} to i64")
-    count, *columns = (
-        code.let(f"load {VECTOR}, ptr {code.at(block, LANES * (1 + k))}, align 8")
-        for k in range(1 + len(features))
-    )
-    lanes.update(zip(features, columns, strict=True))
-    wide.nodes(tape, inner, {}, lanes)
-    for k, index in enumerate(tape.outputs):
-        term = wide.operation(
-            "switch", [count, wide.operation("mul", [count, lanes[index]]), "zeroinitializer"]
-        )
-        code.write(f"%t{k} = fadd {VECTOR} %s{k}, {term}")
-    code.write("%j.next = add i64 %j, 1", "br label %rows.test", "points.end:")
-    out = code.at("%out", code.let(f"mul i64 %i, {width}"))
-    add_up = f"@llvm.vector.reduce.fadd.v{LANES}f64"
-    code.declare(f"declare double {add_up}(double, {VECTOR})")
-    for k in range(width):
-        total = code.let(
-            f"call reassoc double {add_up}(double {code.load(out, k)}, {VECTOR} %s{k})"
-        )
-        code.store(out, k, total)
-    code.write("%i.next = add i64 %i, 1", "br label %points.test", "done: ret void", "}")
+    arrays = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
+    with code.function(f"@rowsum(i64 %n, {arrays})"), code.loop(0, "%n") as (i, _):
+        sample = code.load("%sample", i, "i64")
+        first, last = (code.load(code.at("%offsets", sample), k, "i64") for k in (0, 1))
+        point, constants = code.at("%points", i, size), code.at("%constants", sample, 2 * size)
+        inputs = [code.load(point, k) for k in range(size)]
+        inputs += [code.load(constants, k) for k in range(2 * size)]
+        names: dict[int, str] = {}
+        code.nodes(tape, outer, dict(enumerate(inputs)), names)
+        lanes = {k: wide.spread(names[k]) for k in sorted(read & names.keys())}
+
+        with wide.loop(first, last, carried=[ZEROS] * width) as (j, sums):
+            block = code.at("%table", j, LANES * (2 + len(features)))
+            wide.live = code.let(f"fptosi double {code.load(block, 0)} to i64")
+            count, *columns = (wide.load(block, LANES * k) for k in range(1, 2 + len(features)))
+            lanes.update(zip(features, columns, strict=True))
+            wide.nodes(tape, inner, {}, lanes)
+            for k, index in enumerate(tape.outputs):
+                term = wide.do("switch", count, wide.do("mul", count, lanes[index]), ZEROS)
+                sums[k] = wide.do("add", sums[k], term)
+
+        out = code.at("%out", i, width)
+        for k, terms in enumerate(sums):
+            code.store(out, k, wide.total(code.load(out, k), terms))
     return code

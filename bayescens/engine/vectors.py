@@ -13,6 +13,7 @@ from bayescens.engine.ops import OPS
 
 LANES = 8
 VECTOR, _INTEGERS, _TRUTHS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+ZEROS = "zeroinitializer"
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in the last bits
@@ -23,7 +24,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 class VectorWriter(Writer):
     """Writes a tape's operations on vectors. ``live`` counts the lanes that hold real rows."""
 
-    kind, truth, live = VECTOR, _TRUTHS, ""
+    kind, truth, live = VECTOR, _TRUTHS, str(LANES)
     inline = True  # which is quicker to run, and far slower to compile
 
     def constant(self, value: float) -> str:
@@ -35,12 +36,19 @@ class VectorWriter(Writer):
             f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{LANES} x i32> zeroinitializer"
         )
 
+    def total(self, scalar: str, vector: str) -> str:
+        """Their sum."""
+        symbol = f"@llvm.vector.reduce.fadd.v{LANES}f64"
+        self.declare(f"declare double {symbol}(double, {VECTOR})")
+        return self.let(f"call reassoc double {symbol}(double {scalar}, {VECTOR} {vector})")
+
     def _intrinsic(self, name: str, *args: str) -> str:
         symbol = f"llvm.{name}.v{LANES}f64"
         self.declare(f"declare {VECTOR} @{symbol}({', '.join([VECTOR] * len(args))})")
         return self.let(f"call {VECTOR} @{symbol}({', '.join(f'{VECTOR} {a}' for a in args)})")
 
-    def _do(self, name: str, *args: str | float) -> str:
+    def do(self, name: str, *args: str | float) -> str:
+        """An operation, or one of LLVM's comparisons, on vectors and numbers."""
         texts = [a if isinstance(a, str) else self.constant(a) for a in args]
         if name in ("olt", "ogt", "oeq"):
             return self.let(f"fcmp {name} {VECTOR} {texts[0]}, {texts[1]}")
@@ -64,15 +72,15 @@ class VectorWriter(Writer):
         while len(terms) > 1:
             pairs = zip(terms[::2], terms[1::2], strict=False)
             terms = [
-                *(self._do("fmuladd", b, x, a) for a, b in pairs),
+                *(self.do("fmuladd", b, x, a) for a, b in pairs),
                 *terms[len(terms) // 2 * 2 :],
             ]
-            x = self._do("mul", x, x)
+            x = self.do("mul", x, x)
         return str(terms[0])
 
     def _reduced(self, x: str) -> tuple[str, str, str]:
         """For x = k log 2 + r: e^r - 1, and two factors of 2^k, neither of which overflows."""
-        do = self._do
+        do = self.do
         x = do("select", do("olt", x, -750.0), -750.0, do("select", do("ogt", x, 710.0), 710.0, x))
         rounded = do("fmuladd", x, 1 / math.log(2), _ROUNDER)
         k = do("sub", rounded, _ROUNDER)
@@ -88,10 +96,10 @@ class VectorWriter(Writer):
 
     def _exp(self, x: str) -> str:
         excess, first, second = self._reduced(x)
-        return self._do("mul", self._do("fmuladd", excess, first, first), second)
+        return self.do("mul", self.do("fmuladd", excess, first, first), second)
 
     def _expm1(self, x: str) -> str:
-        do, (excess, first, second) = self._do, self._reduced(x)
+        do, (excess, first, second) = self.do, self._reduced(x)
         power = do("mul", first, second)
         near = do("fmuladd", excess, power, do("sub", power, 1.0))
         far = do("mul", do("fmuladd", excess, first, first), second)
@@ -99,7 +107,7 @@ class VectorWriter(Writer):
 
     def _log(self, x: str, correction: str | float = 0.0) -> str:
         """For x = 2^k (1 + f), with s = f / (2 + f), log(1 + f) = 2 atanh(s)."""
-        do, tiny = self._do, self._do("olt", x, 2.0**-1022)
+        do, tiny = self.do, self.do("olt", x, 2.0**-1022)
         bits = self._as(do("select", tiny, do("mul", x, 2.0**54), x), integers=True)
         moved = self._bits("add", bits, 0x3FF0000000000000 - _ROOT_HALF_BITS)
         exponent = self._as(
@@ -121,7 +129,7 @@ class VectorWriter(Writer):
         )
 
     def _log1p(self, x: str) -> str:
-        do = self._do
+        do = self.do
         whole = do("add", x, 1.0)
         return self._log(whole, do("true_div", do("sub", x, do("sub", whole, 1.0)), whole))
 
@@ -129,13 +137,13 @@ class VectorWriter(Writer):
         if self.inline or name not in _WRITTEN_OUT:
             return self._written_out(name, args)
         own = VectorWriter()
-        own.write(f"define internal fastcc {VECTOR} @wide_{name}({VECTOR} %a) noinline {{")
-        own.write(f"ret {VECTOR} {own._written_out(name, ['%a'])}", "}")
+        with own.function(f"@wide_{name}({VECTOR} %a) noinline", f"internal fastcc {VECTOR}"):
+            own.write(f"ret {VECTOR} {own._written_out(name, ['%a'])}")
         self.adopt(own)
         return self.let(f"call fastcc {VECTOR} @wide_{name}({VECTOR} {args[0]})")
 
     def _written_out(self, name: str, args: list[str]) -> str:
-        do, x = self._do, args[0]
+        do, x = self.do, args[0]
         if name in ("exp", "expm1", "log", "log1p"):
             return str(getattr(self, f"_{name}")(x))
         if name in ("sqrt", "abs"):
@@ -149,25 +157,17 @@ class VectorWriter(Writer):
 
     def _lane_by_lane(self, name: str, args: list[str]) -> str:
         """Other functions go through a loop of their own, over the lanes that hold rows."""
-        helper, scalar = f"lanes_{name}", Writer()
-        parameters = ", ".join(f"{VECTOR} %a{k}" for k in range(len(args)))
-        scalar.write(
-            f"define internal {VECTOR} @{helper}({parameters}, i64 %n) noinline {{",
-            "entry: br label %lane",
-            "lane: %i = phi i64 [0, %entry], [%next, %lane]",
-            f"%old = phi {VECTOR} [zeroinitializer, %entry], [%new, %lane]",
-        )
-        value = scalar.call(
-            name, [scalar.let(f"extractelement {VECTOR} %a{k}, i64 %i") for k in range(len(args))]
-        )
-        scalar.write(
-            f"%new = insertelement {VECTOR} %old, double {value}, i64 %i",
-            "%next = add i64 %i, 1",
-            "%more = icmp slt i64 %next, %n",
-            "br i1 %more, label %lane, label %done",
-            f"done: ret {VECTOR} %new",
-            "}",
-        )
-        self.adopt(scalar)
+        helper, own = f"lanes_{name}", VectorWriter()
+        scalar, vectors = Writer(own), [f"{VECTOR} %a{k}" for k in range(len(args))]
+        with own.function(
+            f"@{helper}({', '.join(vectors)}, i64 %n) noinline", f"internal {VECTOR}"
+        ):
+            with own.loop(0, "%n", carried=[ZEROS]) as (i, result):
+                value = scalar.call(
+                    name, [own.let(f"extractelement {v}, i64 {i}") for v in vectors]
+                )
+                result[0] = own.let(f"insertelement {VECTOR} {result[0]}, double {value}, i64 {i}")
+            own.write(f"ret {VECTOR} {result[0]}")
+        self.adopt(own)
         typed = ", ".join(f"{VECTOR} {arg}" for arg in args)
         return self.let(f"call {VECTOR} @{helper}({typed}, i64 {self.live})")
