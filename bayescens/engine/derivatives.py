@@ -24,7 +24,10 @@ _log = logging.getLogger("bayescens")
 
 @lru_cache(maxsize=1024)
 def derivatives(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
-    """A tape of the value and of each distinct derivative up to ``order``: see `unpack`."""
+    """A tape of the value and of each distinct derivative up to ``order``: see `unpack`.
+
+    At order 1 the tape may have several outputs. Their values come first, and then their gradients.
+    """
     return _up_to(tape, wrt, order).thawed()
 
 
@@ -73,7 +76,8 @@ def _extend(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
     values = builder.splice(Tape(tape.arity, tape.nodes, every), builder.inputs)
     partials = _all_partials(builder, tape, values, wrt)
     outputs = [values[i] for i in tape.outputs]
-    for term, index in zip(_terms(len(wrt), order - 1), tape.outputs, strict=True):
+    terms = _terms(len(wrt), order - 1) if order > 1 else [()] * len(outputs)
+    for term, index in zip(terms, tape.outputs, strict=True):
         if len(term) == order - 1:
             outputs += [slope[index] for slope in partials[term[-1] if term else 0 :]]
     return builder.finish(outputs)
