@@ -17,8 +17,8 @@ from bayescens.engine import native
 from bayescens.inference.geometry.propriety import locate_mass
 from bayescens.inference.geometry.transport import transport_maps
 from bayescens.inference.mcmc.convergence import rhat_and_ess
-from bayescens.inference.mcmc.density import Density
 from bayescens.inference.mcmc.diagnostics import check_chains
+from bayescens.inference.mcmc.transported import transported
 from tests import validation
 from tests.reference import CASES
 
@@ -122,7 +122,7 @@ def test_nuts_samples_the_density_of_the_pymc_model(name):
     assert "likelihood" in [potential.name for potential in model.potentials]
     with np.errstate(all="ignore"):
         (transport,) = transport_maps(problem, locate_mass(problem).regions[0].ridge)
-    density = Density(problem.log_density, 0, transport)
+    density = transported(problem.log_density, [0], [transport])
     address, block, _ = density.pointers("logp")
     sampled = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)(address)
     logp = model.compile_logp(mode="FAST_COMPILE")

@@ -20,7 +20,7 @@ from bayescens.common.stack import library
 from bayescens.common.types import Array
 from bayescens.inference.mcmc.density import Density
 
-Draws = tuple[Array, dict[str, Array]]  # z of shape (chains, draws, parameters), and statistics
+Draws = tuple[Array, dict[str, Array]]  # u of shape (chains, draws, unknowns), and statistics
 
 # nutpie's name for each statistic, and ArviZ's.
 _STATS = {
@@ -89,7 +89,7 @@ def _by_pointer(density: Density, *, seed: int, cores: int | None, **options: An
     model = lib.PyMcModel(
         lib.LogpFunc(*density.pointers("logp")),
         lib.ExpandFunc(density.dimension, size, *density.pointers("expand")),
-        lib.PyVariable.new_variables(["z"], ["float64"], [(size,)], sizes, {}),
+        lib.PyVariable.new_variables(["u"], ["float64"], [(size,)], sizes, {}),
         density.dimension,
         sizes,
         {},
@@ -115,8 +115,8 @@ def _by_pointer(density: Density, *, seed: int, cores: int | None, **options: An
         list(map(pyarrow.record_batch, chains))
         for chains in running.take_results().get_arrow_trace()
     )
-    z = np.stack([chain["z"].flatten().to_numpy().reshape(-1, size) for chain in draws])
-    return z[:, tune:], {
+    u = np.stack([chain["u"].flatten().to_numpy().reshape(-1, size) for chain in draws])
+    return u[:, tune:], {
         ours: np.stack([chain[theirs].to_numpy(zero_copy_only=False)[tune:] for chain in stats])
         for theirs, ours in _STATS.items()
     }
@@ -136,14 +136,14 @@ def _by_public_interface(density: Density, **settings: Any) -> Draws:
     model = library("nutpie.compiled_pyfunc").from_pyfunc(
         density.dimension,
         lambda: density,
-        lambda *_: density.record,
+        lambda *_: lambda z: {"u": density.expanded(z)},
         [np.dtype("float64")],
         [(density.size,)],
-        ["z"],
+        ["u"],
         make_initial_point_fn=partial(_start, density.dimension),
     )
     trace = run(model, shown=False, **settings)
-    return trace["posterior"]["z"].values, statistics(trace)
+    return trace["posterior"]["u"].values, statistics(trace)
 
 
 def statistics(trace: Any) -> dict[str, Array]:

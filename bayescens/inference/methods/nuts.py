@@ -16,9 +16,9 @@ from bayescens.inference.geometry.newton import Maximum, invert
 from bayescens.inference.geometry.regions import Region
 from bayescens.inference.geometry.transport import TransportMap, linear_map, transport_maps
 from bayescens.inference.mcmc import nutpie
-from bayescens.inference.mcmc.density import Density
 from bayescens.inference.mcmc.layered import sample_layered
 from bayescens.inference.mcmc.runs import Run, Settings, checked
+from bayescens.inference.mcmc.transported import transported
 from bayescens.inference.mcmc.unaided import sample_unaided
 from bayescens.inference.methods.method import Method, by_sampling
 from bayescens.models.problem import Problem
@@ -46,9 +46,9 @@ def layered(problem: Problem, mode: Maximum, settings: Settings, seed: int) -> R
 
 def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings, seed: int) -> Run:
     """Those of one sample."""
-    density = Density(problem.log_density, i, transport, _DIMENSION)
+    density = transported(problem.log_density, [i], [transport], _DIMENSION)
     for steps in _attempts(settings):
-        z, stats = nutpie.sample(
+        u, stats = nutpie.sample(
             density,
             draws=settings.draws,
             tune=settings.tune,
@@ -59,7 +59,7 @@ def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings
         )
         if not stats["diverging"].any():
             break
-    return checked(problem[i : i + 1], transport(z.reshape(-1, problem.size))[0], stats)
+    return checked(problem[i : i + 1], u.reshape(-1, problem.size), stats)
 
 
 def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
