@@ -39,8 +39,7 @@ def evaluate(tape: Tape, *inputs: Any) -> Array:
 
 @lru_cache(maxsize=128)
 def _compiled(tape: Tape) -> Any:
-    code = VectorWriter()
-    code.inline = False
+    code = VectorWriter(inline=False)
     with code.function("@each(i64 %n, ptr %block)"), code.loop(0, "%n", LANES) as (i, _):
         start = code.at("%block", i)
         inputs = [code.load(start, k * _BLOCK) for k in range(tape.arity)]

@@ -66,11 +66,19 @@ class Writer:
         """The address of a row of an array that is ``width`` 8-byte values wide."""
         return self.let(f"getelementptr [{width} x i64], ptr {pointer}, i64 {index}")
 
+    def least(self, a: str | int, b: str | int) -> str:
+        """Of two whole numbers."""
+        self.declare("declare i64 @llvm.smin.i64(i64, i64)")
+        return self.let(f"call i64 @llvm.smin.i64(i64 {a}, i64 {b})")
+
     def load(self, pointer: str, index: str | int, kind: str = "") -> str:
         return self.let(f"load {kind or self.kind}, ptr {self.at(pointer, index)}, align 8")
 
     def store(self, pointer: str, index: str | int, value: str) -> None:
         self.write(f"store {self.kind} {value}, ptr {self.at(pointer, index)}, align 8")
+
+    def increase(self, pointer: str, index: str | int, value: str) -> None:
+        self.store(pointer, index, self.operation("add", [self.load(pointer, index), value]))
 
     @contextmanager
     def function(self, head: str, result: str = "void") -> Iterator[None]:

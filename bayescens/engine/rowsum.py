@@ -7,12 +7,14 @@ from functools import lru_cache, partial
 import numpy as np
 
 from bayescens.common.types import Array
+from bayescens.engine.hoisting import hoisted
 from bayescens.engine.native import Writer
-from bayescens.engine.tape import Tape, operands, prune
+from bayescens.engine.tape import Tape
 from bayescens.engine.vectors import LANES, ZEROS, VectorWriter
 
+_MANY, _SHORT = 500, 400  # rows and steps, with which wider vectors repay their compiling
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)
-_LONG = 600  # steps for each row
+_ARRAYS = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
 
 
 class RowSum:
@@ -23,18 +25,13 @@ class RowSum:
     `prepare`; what does not depend on it is worked out once for each point.
     """
 
-    def __init__(self, tape: Tape, size: int, optimised: bool = True) -> None:
-        self.width, self.steps = len(tape.outputs), len(tape.nodes)
-        by_row = tape.depends_on(range(3 * size, tape.arity))
-        by_point = tape.depends_on(range(3 * size))
-        everything = range(len(tape.nodes))
-        inner = [i for i in everything if by_row[i] and by_point[i]]
-        read = {*tape.outputs, *(i for index in inner for i in operands(tape.nodes[index]))}
-        features = sorted(i for i in read if by_row[i] and not by_point[i])
-        self._features = prune(Tape(tape.arity, tape.nodes, tuple(features)))
-        self._size = size
-        outer = [i for i in everything if not by_row[i]]
-        self._engine = _write(tape, size, outer, features, inner).compile(optimised=optimised)
+    def __init__(self, tape: Tape, size: int, optimised: bool = True, lanes: int = LANES) -> None:
+        self.steps, self._parts = len(tape.nodes), hoisted(tape, 3 * size, 3 * size)
+        self._lanes, code = lanes, Writer()
+        wide = VectorWriter(code, lanes, inline=not self._parts.long)
+        with code.function(f"@rowsum(i64 %n, {_ARRAYS})"):
+            self._write(code, wide, tape, size)
+        self._engine = code.compile(optimised=optimised)
         self.address: int = self._engine.get_function_address("rowsum")
         self._function = _PROTOTYPE(self.address)
 
@@ -43,21 +40,21 @@ class RowSum:
     ) -> tuple[Array, Array]:
         """The table that the compiled code reads in place of the rows, and each sample's offset.
 
-        It is in blocks of `LANES` rows of one sample. A block starts with how many are real.
+        It is in blocks of ``lanes`` rows of one sample. A block starts with how many are real.
         """
-        rows = np.bincount(sample, minlength=samples)
-        offsets = np.r_[0, np.cumsum(-(-rows // LANES))].astype(np.int64)
+        rows, lanes = np.bincount(sample, minlength=samples), self._lanes
+        offsets = np.r_[0, np.cumsum(-(-rows // lanes))].astype(np.int64)
         owner = np.repeat(np.arange(samples), np.diff(offsets))
-        first = (np.arange(len(owner)) - offsets[owner]) * LANES
-        live = np.minimum(rows[owner] - first, LANES)[:, None]
+        first = (np.arange(len(owner)) - offsets[owner]) * lanes
+        live = np.minimum(rows[owner] - first, lanes)[:, None]
         # Spare lanes repeat the block's last row, with a count of 0.
         index = (
             (np.cumsum(rows) - rows)[owner, None]
             + first[:, None]
-            + np.minimum(np.arange(LANES), live - 1)
+            + np.minimum(np.arange(lanes), live - 1)
         )
-        features = [values[index] for values in self._features(*[0.0] * 3 * self._size, *columns.T)]
-        head = [np.broadcast_to(live, index.shape), count[index] * (np.arange(LANES) < live)]
+        features = [values[index] for values in self._parts.feature_tape(*columns.T)]
+        head = [np.broadcast_to(live, index.shape), count[index] * (np.arange(lanes) < live)]
         return np.stack([*head, *features], axis=1, dtype=float), offsets
 
     def add(self, points: Array, sample: Array, constants: Array, *rest: Array) -> None:
@@ -69,44 +66,79 @@ class RowSum:
         addresses = [a.ctypes.data_as(ctypes.c_void_p) for a in arrays]  # these keep them alive
         return partial(self._function, len(arrays[0]), *addresses)
 
+    def _write(self, code: Writer, wide: VectorWriter, tape: Tape, size: int) -> None:
+        width, features, lanes = len(tape.outputs), self._parts.features, wide.lanes
+        with code.loop(0, "%n") as (i, _):
+            sample = code.load("%sample", i, "i64")
+            first, last = (code.load(code.at("%offsets", sample), k, "i64") for k in (0, 1))
+            point, constants = code.at("%points", i, size), code.at("%constants", sample, 2 * size)
+            inputs = [code.load(point, k) for k in range(size)]
+            inputs += [code.load(constants, k) for k in range(2 * size)]
+            names: dict[int, str] = {}
+            code.nodes(tape, self._parts.outer, dict(enumerate(inputs)), names)
+            names = {k: wide.spread(names[k]) for k in self._parts.read}
 
-_compiled = lru_cache(maxsize=512)(RowSum)
+            with wide.loop(first, last, carried=[ZEROS] * width) as (j, sums):
+                block = code.at("%table", j, lanes * (2 + len(features)))
+                wide.live = code.let(f"fptosi double {code.load(block, 0)} to i64")
+                count, *columns = (wide.load(block, lanes * k) for k in range(1, 2 + len(features)))
+                names.update(zip(features, columns, strict=True))
+                wide.nodes(tape, self._parts.inner, {}, names)
+                for k, index in enumerate(tape.outputs):
+                    sums[k] = wide.do("add", sums[k], _counted(wide, count, names[index]))
+
+            out = code.at("%out", i, width)
+            for k, terms in enumerate(sums):
+                code.store(out, k, wide.total(code.load(out, k), terms))
 
 
-def compiled(tape: Tape, size: int, rows: int) -> RowSum:
-    """A very long formula of a few rows takes longer to optimise than that would save."""
-    return _compiled(tape, size, len(tape.nodes) < 60 * max(rows, 2 * LANES))
+class _OneRow(RowSum):
+    """Where no sample has a second row, the lanes hold points instead of standing empty."""
 
+    def prepare(
+        self, columns: Array, count: Array, sample: Array, samples: int
+    ) -> tuple[Array, Array]:
+        table = np.zeros((samples, 1 + len(self._parts.features)))
+        table[sample] = np.column_stack([count, *self._parts.feature_tape(*columns.T)])
+        return table, np.zeros(0, np.int64)
 
-def _write(
-    tape: Tape, size: int, outer: list[int], features: list[int], inner: list[int]
-) -> Writer:
-    code, width = Writer(), len(tape.outputs)
-    wide = VectorWriter(code)
-    wide.inline = len(inner) < _LONG
-    read = {*tape.outputs, *(i for index in inner for i in operands(tape.nodes[index]))}
-    arrays = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
-    with code.function(f"@rowsum(i64 %n, {arrays})"), code.loop(0, "%n") as (i, _):
-        sample = code.load("%sample", i, "i64")
-        first, last = (code.load(code.at("%offsets", sample), k, "i64") for k in (0, 1))
-        point, constants = code.at("%points", i, size), code.at("%constants", sample, 2 * size)
-        inputs = [code.load(point, k) for k in range(size)]
-        inputs += [code.load(constants, k) for k in range(2 * size)]
-        names: dict[int, str] = {}
-        code.nodes(tape, outer, dict(enumerate(inputs)), names)
-        lanes = {k: wide.spread(names[k]) for k in sorted(read & names.keys())}
-
-        with wide.loop(first, last, carried=[ZEROS] * width) as (j, sums):
-            block = code.at("%table", j, LANES * (2 + len(features)))
-            wide.live = code.let(f"fptosi double {code.load(block, 0)} to i64")
-            count, *columns = (wide.load(block, LANES * k) for k in range(1, 2 + len(features)))
-            lanes.update(zip(features, columns, strict=True))
-            wide.nodes(tape, inner, {}, lanes)
+    def _write(self, code: Writer, wide: VectorWriter, tape: Tape, size: int) -> None:
+        width, features = len(tape.outputs), self._parts.features
+        kept = code.let(f"alloca {wide.kind}, i64 {width}")
+        with code.loop(0, "%n", LANES) as (first, _):
+            wide.live = code.least(code.let(f"sub i64 %n, {first}"), LANES)
+            last = code.let(f"sub i64 {wide.live}, 1")
+            points = [code.let(f"add i64 {first}, {code.least(last, k)}") for k in range(LANES)]
+            samples = [code.load("%sample", i, "i64") for i in points]
+            inputs = wide.rows("%points", points, size) + wide.rows("%constants", samples, 2 * size)
+            count, *columns = wide.rows("%table", samples, 1 + len(features))
+            names = dict(zip(features, columns, strict=True))
+            wide.nodes(tape, self._parts.outer + self._parts.inner, dict(enumerate(inputs)), names)
             for k, index in enumerate(tape.outputs):
-                term = wide.do("switch", count, wide.do("mul", count, lanes[index]), ZEROS)
-                sums[k] = wide.do("add", sums[k], term)
+                wide.store(kept, k * LANES, _counted(wide, count, names[index]))
+            with code.loop(0, wide.live) as (i, _):
+                out = code.at(code.at("%out", first, width), i, width)
+                for k in range(width):
+                    code.increase(out, k, code.load(code.at(kept, i), k * LANES))
 
-        out = code.at("%out", i, width)
-        for k, terms in enumerate(sums):
-            code.store(out, k, wide.total(code.load(out, k), terms))
-    return code
+
+def _counted(wide: VectorWriter, count: str, term: str) -> str:
+    return wide.do("switch", count, wide.do("mul", count, term), ZEROS)
+
+
+@lru_cache(maxsize=512)
+def _compiled(kind: type[RowSum], tape: Tape, size: int, optimised: bool, lanes: int) -> RowSum:
+    return kind(tape, size, optimised, lanes)
+
+
+def compiled(tape: Tape, size: int, sample: Array) -> RowSum:
+    """For rows that belong to these samples.
+
+    A very long formula of a few rows takes longer to optimise than that would save.
+    """
+    rows = np.bincount(sample)
+    kind, lanes = _OneRow if rows.max() == 1 and len(sample) >= LANES else RowSum, LANES
+    if len(sample) >= _MANY and len(tape.nodes) < _SHORT:
+        # Wider vectors keep the processor busier, so their cost grows more slowly than they do.
+        lanes = min((LANES, 2 * LANES, 4 * LANES), key=lambda n: np.ceil(rows / n).sum() * n**0.8)
+    return _compiled(kind, tape, size, len(tape.nodes) < 60 * max(len(sample), 2 * LANES), lanes)

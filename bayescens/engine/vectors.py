@@ -12,7 +12,6 @@ from bayescens.engine.native import Writer, literal
 from bayescens.engine.ops import OPS
 
 LANES = 8
-VECTOR, _INTEGERS, _TRUTHS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 ZEROS = "zeroinitializer"
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -24,46 +23,67 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 class VectorWriter(Writer):
     """Writes a tape's operations on vectors. ``live`` counts the lanes that hold real rows."""
 
-    kind, truth, live = VECTOR, _TRUTHS, str(LANES)
-    inline = True  # which is quicker to run, and far slower to compile
+    def __init__(
+        self, within: Writer | None = None, lanes: int = LANES, inline: bool = True
+    ) -> None:
+        """Functions written ``inline`` are quicker to run, and far slower to compile."""
+        super().__init__(within)
+        self.lanes, self.live, self._inline = lanes, str(lanes), inline
+        self.kind, self._integers, self.truth = (
+            f"<{lanes} x {k}>" for k in ("double", "i64", "i1")
+        )
 
     def constant(self, value: float) -> str:
-        return f"<{', '.join([f'double {literal(value)}'] * LANES)}>"
+        return f"<{', '.join([f'double {literal(value)}'] * self.lanes)}>"
 
     def spread(self, scalar: str) -> str:
-        first = self.let(f"insertelement {VECTOR} undef, double {scalar}, i32 0")
+        first = self.let(f"insertelement {self.kind} undef, double {scalar}, i32 0")
         return self.let(
-            f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{LANES} x i32> zeroinitializer"
+            f"shufflevector {self.kind} {first}, {self.kind} undef, <{self.lanes} x i32> {ZEROS}"
         )
+
+    def rows(self, pointer: str, indices: list[str], width: int = 1) -> list[str]:
+        """The columns of an array, with one of its rows in each lane."""
+        columns = ["undef"] * width
+        for lane, index in enumerate(indices):
+            row = self.at(pointer, index, width)
+            for k, vector in enumerate(columns):
+                value = self.load(row, k, "double")
+                columns[k] = self.let(
+                    f"insertelement {self.kind} {vector}, double {value}, i32 {lane}"
+                )
+        return columns
 
     def total(self, scalar: str, vector: str) -> str:
         """Their sum."""
-        symbol = f"@llvm.vector.reduce.fadd.v{LANES}f64"
-        self.declare(f"declare double {symbol}(double, {VECTOR})")
-        return self.let(f"call reassoc double {symbol}(double {scalar}, {VECTOR} {vector})")
+        symbol = f"@llvm.vector.reduce.fadd.v{self.lanes}f64"
+        self.declare(f"declare double {symbol}(double, {self.kind})")
+        return self.let(f"call reassoc double {symbol}(double {scalar}, {self.kind} {vector})")
 
     def _intrinsic(self, name: str, *args: str) -> str:
-        symbol = f"llvm.{name}.v{LANES}f64"
-        self.declare(f"declare {VECTOR} @{symbol}({', '.join([VECTOR] * len(args))})")
-        return self.let(f"call {VECTOR} @{symbol}({', '.join(f'{VECTOR} {a}' for a in args)})")
+        symbol = f"llvm.{name}.v{self.lanes}f64"
+        self.declare(f"declare {self.kind} @{symbol}({', '.join([self.kind] * len(args))})")
+        return self.let(
+            f"call {self.kind} @{symbol}({', '.join(f'{self.kind} {a}' for a in args)})"
+        )
 
     def do(self, name: str, *args: str | float) -> str:
         """An operation, or one of LLVM's comparisons, on vectors and numbers."""
         texts = [a if isinstance(a, str) else self.constant(a) for a in args]
         if name in ("olt", "ogt", "oeq"):
-            return self.let(f"fcmp {name} {VECTOR} {texts[0]}, {texts[1]}")
+            return self.let(f"fcmp {name} {self.kind} {texts[0]}, {texts[1]}")
         if name == "select":
             return self.let(
-                f"select {_TRUTHS} {texts[0]}, {VECTOR} {texts[1]}, {VECTOR} {texts[2]}"
+                f"select {self.truth} {texts[0]}, {self.kind} {texts[1]}, {self.kind} {texts[2]}"
             )
         return self._intrinsic(name, *texts) if name == "fmuladd" else self.operation(name, texts)
 
     def _bits(self, name: str, a: str, b: str | int) -> str:
-        other = b if isinstance(b, str) else f"<{', '.join([f'i64 {b}'] * LANES)}>"
-        return self.let(f"{name} {_INTEGERS} {a}, {other}")
+        other = b if isinstance(b, str) else f"<{', '.join([f'i64 {b}'] * self.lanes)}>"
+        return self.let(f"{name} {self._integers} {a}, {other}")
 
     def _as(self, value: str, *, integers: bool) -> str:
-        kinds = (VECTOR, _INTEGERS) if integers else (_INTEGERS, VECTOR)
+        kinds = (self.kind, self._integers) if integers else (self._integers, self.kind)
         return self.let(f"bitcast {kinds[0]} {value} to {kinds[1]}")
 
     def _polynomial(self, x: str, coefficients: Iterable[float]) -> str:
@@ -134,13 +154,13 @@ class VectorWriter(Writer):
         return self._log(whole, do("true_div", do("sub", x, do("sub", whole, 1.0)), whole))
 
     def call(self, name: str, args: list[str]) -> str:
-        if self.inline or name not in _WRITTEN_OUT:
+        if self._inline or name not in _WRITTEN_OUT:
             return self._written_out(name, args)
-        own = VectorWriter()
-        with own.function(f"@wide_{name}({VECTOR} %a) noinline", f"internal fastcc {VECTOR}"):
-            own.write(f"ret {VECTOR} {own._written_out(name, ['%a'])}")
+        own = VectorWriter(lanes=self.lanes)
+        with own.function(f"@wide_{name}({self.kind} %a) noinline", f"internal fastcc {self.kind}"):
+            own.write(f"ret {self.kind} {own._written_out(name, ['%a'])}")
         self.adopt(own)
-        return self.let(f"call fastcc {VECTOR} @wide_{name}({VECTOR} {args[0]})")
+        return self.let(f"call fastcc {self.kind} @wide_{name}({self.kind} {args[0]})")
 
     def _written_out(self, name: str, args: list[str]) -> str:
         do, x = self.do, args[0]
@@ -157,17 +177,19 @@ class VectorWriter(Writer):
 
     def _lane_by_lane(self, name: str, args: list[str]) -> str:
         """Other functions go through a loop of their own, over the lanes that hold rows."""
-        helper, own = f"lanes_{name}", VectorWriter()
-        scalar, vectors = Writer(own), [f"{VECTOR} %a{k}" for k in range(len(args))]
+        helper, own = f"lanes_{name}", VectorWriter(lanes=self.lanes)
+        scalar, vectors = Writer(own), [f"{self.kind} %a{k}" for k in range(len(args))]
         with own.function(
-            f"@{helper}({', '.join(vectors)}, i64 %n) noinline", f"internal {VECTOR}"
+            f"@{helper}({', '.join(vectors)}, i64 %n) noinline", f"internal {self.kind}"
         ):
             with own.loop(0, "%n", carried=[ZEROS]) as (i, result):
                 value = scalar.call(
                     name, [own.let(f"extractelement {v}, i64 {i}") for v in vectors]
                 )
-                result[0] = own.let(f"insertelement {VECTOR} {result[0]}, double {value}, i64 {i}")
-            own.write(f"ret {VECTOR} {result[0]}")
+                result[0] = own.let(
+                    f"insertelement {self.kind} {result[0]}, double {value}, i64 {i}"
+                )
+            own.write(f"ret {self.kind} {result[0]}")
         self.adopt(own)
-        typed = ", ".join(f"{VECTOR} {arg}" for arg in args)
-        return self.let(f"call {VECTOR} @{helper}({typed}, i64 {self.live})")
+        typed = ", ".join(f"{self.kind} {arg}" for arg in args)
+        return self.let(f"call {self.kind} @{helper}({typed}, i64 {self.live})")

@@ -56,12 +56,18 @@ class LogDensity:
         self._cancels = any((block.count < 0).any() for _, block in parts)
         self._bound: dict[int, list[tuple[rowsum.RowSum, Array, Array]]] = {}
 
+    @property
+    def cost(self) -> float:
+        """The steps of formula in one value of a typical sample."""
+        steps = sum(len(tape.nodes) * len(block.count) for tape, block in self._parts)
+        return steps / len(self.bounds)
+
     def kernels(self, order: int) -> list[tuple[rowsum.RowSum, Array, Array]]:
         """Each part's compiled code, its table of rows, and each sample's offset into that."""
         if order not in self._bound:
             wrt, bound = tuple(range(self.size)), []
             for tape, block in self._parts:
-                code = rowsum.compiled(derivatives(tape, wrt, order), self.size, len(block.count))
+                code = rowsum.compiled(derivatives(tape, wrt, order), self.size, block.sample)
                 rows = block.ends, block.count, block.sample, len(self.bounds)
                 bound.append((code, *code.prepare(*rows)))
             self._bound[order] = bound

@@ -12,7 +12,7 @@ import pytest
 import bayescens as bc
 from bayescens.engine import derivatives, store
 from bayescens.engine.ops import OPS
-from bayescens.engine.rowsum import RowSum
+from bayescens.engine.rowsum import RowSum, compiled
 from bayescens.engine.tape import Builder, Tape
 from bayescens.engine.tracing import trace
 
@@ -110,3 +110,17 @@ def test_processes_share_a_cache(cache):
     printed = {float(process.communicate()[0]) for process in running}
     assert printed == {bc.mle(bc.LifeData([1, 2, 5]), "gamma").loglik}
     assert {path.suffix for path in cache.iterdir()} == {".tape"}
+
+
+@pytest.mark.parametrize(
+    "rows", [[1] * 11, [0, 1, 1, 0] * 5, [3, 0, 9], [30] * 25, [15] * 40, [700]]
+)
+def test_every_layout_of_rows_gives_their_sum(rows):
+    tape = trace(lambda u, a, b, x: pt.exp(u * x) * pt.gammaln(a) + pt.log(x) * b, 4)
+    rng, sample = np.random.default_rng(0), np.repeat(np.arange(len(rows)), rows)
+    x, count, constants = (rng.uniform(1, 2, n) for n in (sum(rows), sum(rows), (len(rows), 2)))
+    u, owner, out = rng.normal(size=(19, 1)), rng.integers(len(rows), size=19), np.ones((19, 1))
+    code = compiled(tape, 1, sample)
+    code.add(u, owner, constants, *code.prepare(x[:, None], count, sample, len(rows)), out)
+    terms = count * tape(u, *constants[sample].T, x)[0] * (sample == owner[:, None])
+    assert out[:, 0] == pytest.approx(1 + terms.sum(axis=1), rel=1e-12)
