@@ -6,7 +6,7 @@ smooth and one-to-one and its Jacobian is exact, so it affects only how fast a s
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -30,23 +30,20 @@ def columns(size: int) -> int:
 
 @cache
 def transport_tape(order: tuple[int, ...]) -> Tape:
-    """From (*z, start of the segment, its length, *four rows of controls) to (*u, log Jacobian)."""
+    """From (*z, start of the segment, *its four rows of coefficients) to (*u, log Jacobian)."""
     size, width = len(order), columns(len(order))
 
     def mapping(*inputs: Tensor) -> list[Tensor]:
-        z, (start, length), control = inputs[:size], inputs[size : size + 2], inputs[size + 2 :]
-        f = (z[0] - start) / length
-        splines = []
-        for a, b, c, d in (control[k::width] for k in range(width)):
-            bend, twist = (a - b) + (c - b), (d - a) + 3 * (b - c)
-            splines.append(b + bend / 6 + f * ((c - a) / 2 + f * (bend / 2 + f * twist / 6)))
+        z, f, terms = inputs[:size], inputs[0] - inputs[size], inputs[size + 1 :]
+        cubics = (terms[k::width] for k in range(width))
+        splines = [a + f * (b + f * (c + f * d)) for a, b, c, d in cubics]
         v, log_jacobian = splines[:size], pt.log(pt.grad(splines[0], z[0]))
         for i, j, entry in zip(*np.tril_indices(size - 1), splines[size:], strict=True):
             v[1 + i] += (pt.exp(entry) if i == j else entry) * z[1 + j]
             log_jacobian += entry if i == j else 0.0
         return [*(v[k] for k in np.argsort(order)), log_jacobian]
 
-    return trace(mapping, size + 2 + 4 * width)
+    return trace(mapping, size + 1 + 4 * width)
 
 
 @dataclass(frozen=True)
@@ -56,12 +53,20 @@ class TransportMap:
     length: float
     control: Array
 
+    @cached_property
+    def coefficients(self) -> Array:
+        """Of each segment's cubics in the distance from its start: (segments, 4, columns)."""
+        a, b, c, d = (self.control[k : k + SEGMENTS] for k in range(4))
+        bend, twist = (a - b) + (c - b), (d - a) + 3 * (b - c)
+        terms = np.stack([b + bend / 6, (c - a) / 2, bend / 2, twist / 6], axis=1)
+        return terms / self.length ** np.arange(4)[:, None]
+
     def __call__(self, z: Array) -> tuple[Array, Array]:
         """u and the log Jacobian, for points of shape (points, parameters)."""
         segment = np.floor((z[:, 0] - self.start) / self.length).clip(0, SEGMENTS - 1).astype(int)
-        control = [column[segment + row] for row in range(4) for column in self.control.T]
+        terms = (column[segment] for column in self.coefficients.reshape(SEGMENTS, -1).T)
         start = self.start + segment * self.length
-        *u, log_jacobian = transport_tape(self.order)(*z.T, start, self.length, *control)
+        *u, log_jacobian = transport_tape(self.order)(*z.T, start, *terms)
         return np.stack(u, axis=-1), log_jacobian
 
 

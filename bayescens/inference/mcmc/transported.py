@@ -23,7 +23,7 @@ def transported(
 ) -> Density:
     """Independent standard normal coordinates are added, until there are ``least`` in all."""
     size, kernels = len(maps) * log_density.size, log_density.kernels(1)
-    tables = np.array([np.r_[m.start, m.length, m.control.ravel()] for m in maps])
+    tables = np.array([np.r_[m.start, m.length, m.coefficients.ravel()] for m in maps])
     data: list[Any] = [len(maps), tables, np.array(samples, np.int64), log_density.bounds]
     data += [len(kernels), *chain.from_iterable(kernels)]
     return Density(_compiled(maps[0].order), max(size, least), size, data)
@@ -31,8 +31,8 @@ def transported(
 
 def _map_inputs(code: Writer, size: int, member: str) -> list[str]:
     """Those of `transport_tape`, for one of the samples."""
-    do, width = code.operation, columns(size)
-    table = code.at(code.load("%data", 1, "ptr"), member, 2 + (SEGMENTS + 3) * width)
+    do, width = code.operation, 4 * columns(size)
+    table = code.at(code.load("%data", 1, "ptr"), member, 2 + SEGMENTS * width)
     z = [code.load(code.at("%z", member, size), k) for k in range(size)]
     start, length = code.load(table, 0), code.load(table, 1)
     place = do("true_div", [do("sub", [z[0], start]), length])
@@ -41,8 +41,8 @@ def _map_inputs(code: Writer, size: int, member: str) -> list[str]:
         place = code.let(f"call double @llvm.{clip}.f64(double {place}, double {end}.0)")
     segment = code.let(f"fptosi double {place} to i64")
     offset = do("mul", [code.let(f"sitofp i64 {segment} to double"), length])
-    controls = (code.load(code.at(table, segment, width), 2 + k) for k in range(4 * width))
-    return [*z, do("add", [start, offset]), length, *controls]
+    terms = (code.load(code.at(table, segment, width), 2 + k) for k in range(width))
+    return [*z, do("add", [start, offset]), *terms]
 
 
 @cache
