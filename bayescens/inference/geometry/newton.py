@@ -14,6 +14,7 @@ Curvature = Callable[[Array, Array], list[Array]]
 
 _FLAT = 1e3  # a standard deviation in log θ past which a "maximum" is a drift towards a limit
 _SHARP = 1e-12  # and a relative one below which doubles cannot resolve it
+_SMALL = 4  # rows of a matrix
 
 
 @dataclass
@@ -64,18 +65,32 @@ def invert(hessian: Array) -> tuple[Array, Array]:
     scale = np.sqrt(np.maximum(np.abs(np.diagonal(precision, axis1=-2, axis2=-1)), 1e-280))
     scales = scale[..., :, None] * scale[..., None, :]
     scaled = np.clip(precision / scales, -1e12, 1e12)
-    inverse, regular = np.empty(scaled.shape), np.zeros(scaled.shape[:-2], dtype=bool)
-    if scaled.shape[-1] == 2:  # the usual case, in closed form where it is well conditioned
-        a, b, d = scaled[..., 0, 0], scaled[..., 1, 0], scaled[..., 1, 1]
-        determinant = a * d - b * b
-        regular[...] = (a > 0.5) & (determinant > 1e-6)
-        adjugate = np.stack([d, -b, -b, a], axis=-1).reshape(scaled.shape)
-        inverse = adjugate / np.where(regular, determinant, 1.0)[..., None, None]
+    inverse, regular = _swept(scaled)
     if (rest := ~regular).any():
         values, vectors = np.linalg.eigh(scaled[rest])
         inverse[rest] = (vectors / np.maximum(np.abs(values), 1e-13)[..., None, :]) @ vectors.mT
         regular[rest] = values[..., 0] > 1e-12
     return inverse / scales, regular
+
+
+def _swept(matrices: Array) -> tuple[Array, Array]:
+    """Inverses by elimination, and which are small, positive definite and well conditioned.
+
+    LAPACK is slow on many small matrices, which it takes one at a time.
+    """
+    size, shape = matrices.shape[-1], matrices.shape
+    if size > _SMALL:
+        return np.empty(shape), np.zeros(shape[:-2], dtype=bool)
+    a = matrices.reshape(-1, size, size).T.copy()
+    determinant = np.ones(a.shape[2])
+    for k in range(size):
+        determinant *= a[k, k].clip(0)
+        pivot, column = np.where(determinant > 1e-6, a[k, k], np.inf), a[:, k].copy()
+        a[:, k], a[k, k] = 0.0, 1.0
+        row = a[k] / pivot
+        a -= column[:, None] * row
+        a[k] = row
+    return a.T.reshape(shape), (determinant > 1e-6).reshape(shape[:-2])
 
 
 def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
