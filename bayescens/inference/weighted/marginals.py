@@ -55,10 +55,8 @@ def interpolate(table: Array, z: Array) -> Array:
     position = (np.clip(z, -LIMIT, LIMIT) + LIMIT) / _SPACING
     i = np.clip(position.astype(int), 1, len(SCORES) - 3)
     f = position - i
-    a, b, c, d = (
-        table[..., i + k] if z.ndim == 1 else np.take_along_axis(table, i + k, axis=-1)
-        for k in (-1, 0, 1, 2)
-    )
+    first = np.arange(0, table.size, len(SCORES)).reshape(*table.shape[:-1], 1)
+    a, b, c, d = (table.take(first + (i + k)) for k in (-1, 0, 1, 2))
     cubic = (
         b + f * (c - b) + f * (f - 1) * ((2 - f) * (a - 2 * b + c) + (f + 1) * (b - 2 * c + d)) / 6
     )
@@ -107,9 +105,8 @@ class _Cloud(Marginal):
     _table: Array
 
     def __init__(self, values: Values, points: Points) -> None:
-        link, self._weight, self._group = (
-            np.take_along_axis(a, values.order, axis=1)
-            for a in (values.link, values.weight, values.group)
+        link, self._weight, self._group = map(
+            values.sorted, (values.link, values.weight, values.group)
         )
         limit = LOG_INFINITY if values.is_log else 1e300
         link = np.where(np.isnan(link), limit, link.clip(-limit, limit))
@@ -237,9 +234,9 @@ class DrawsMarginal(_Cloud):
         bins, groups = len(_BINS) + 1, points.subsets.shape[1]
         label = self._group * bins + np.searchsorted(special.ndtr(_BINS), self._middles)
         mass = group_sums(self._weight, label, groups * bins).reshape(-1, groups, bins)
-        below = points.subsets @ mass.cumsum(axis=2)
-        below = below[..., :-1] / below[..., -1:]
-        self._surplus = (below - below[:, :1]) * np.sqrt(2 * np.pi) * np.exp(_BINS**2 / 2)
+        shares = points.subsets / (points.subsets @ mass.sum(axis=2, keepdims=True))
+        self._surplus = (shares - shares[:, :1]) @ mass.cumsum(axis=2, out=mass)[..., :-1]
+        self._surplus *= np.sqrt(2 * np.pi) * np.exp(_BINS**2 / 2)
         table = self._tabulate(self._weight, _DRAWS_BANDWIDTH)[:, None]
         slope = np.gradient(table, _SPACING, axis=2)
         self._table = table - slope * (self._surplus @ _smoother(_DRAWS_BANDWIDTH))
@@ -247,7 +244,7 @@ class DrawsMarginal(_Cloud):
     def at(self, levels: Array) -> Answer:
         """The jackknife cannot see a gap just beside a quantile, but moving its level can."""
         answer, sd = super().at(levels), np.sqrt(levels * (1 - levels) / self._points.size)
-        moved = {k: self.quantiles((levels + k * sd).clip(1e-3, 0.999))[:, 0] for k in _MOVES}
+        moved = {k: self._of_all((levels + k * sd).clip(1e-3, 0.999))[:, 0] for k in _MOVES}
         jump = np.max([np.abs((q - answer.value) / k) for k, q in moved.items()], axis=0)
         inside = np.abs((levels if levels.ndim == 1 else levels[:, 0]) - 0.5) < 0.49
         answer.error = np.where(inside & (jump > 3 * answer.error), jump, answer.error)
@@ -259,14 +256,18 @@ class DrawsMarginal(_Cloud):
         answer.error = np.maximum(answer.error, 1 / self._points.size)
         return answer
 
+    def _of_all(self, p: Array) -> Array:
+        """`quantiles`, for the first subset alone."""
+        levels = np.broadcast_to(p, (*self._table.shape[:2], p.shape[-1]))[:, 0]
+        rows = zip(levels, self._middles, self._sorted, strict=True)
+        return self._natural(np.array([[np.interp(*row)] for row in rows]))
+
     def quantiles(self, p: Array) -> Array:
-        z = special.ndtri(np.broadcast_to(p, (*self._table.shape[:2], p.shape[-1])))
-        rows = zip(special.ndtr(z[:, 0]), self._middles, self._sorted, strict=True)
-        whole = np.stack([np.interp(*row) for row in rows])[:, None]
+        z = np.broadcast_to(special.ndtri(p), (*self._table.shape[:2], p.shape[-1]))
         nearest = np.searchsorted(_BINS, z[:, :1]).clip(max=len(_BINS) - 1)
         shift = z - z[:, :1] - np.take_along_axis(self._surplus, nearest, axis=2)
         # A wide secant on the target's own scale still has a slope at the edge of an atom.
         below, above = (
             self._natural(interpolate(self._table[:, :1], z[:, :1] + step)) for step in (-0.2, 0.2)
         )
-        return self._natural(whole) + np.where(shift == 0, 0.0, (above - below) / 0.4 * shift)
+        return self._of_all(p) + np.where(shift == 0, 0.0, (above - below) / 0.4 * shift)

@@ -56,15 +56,19 @@ class Values:
         return (np.isnan(self.link) * self.weight).sum(axis=1) > 1e-6
 
     @cached_property
-    def order(self) -> Array:
-        return np.argsort(self.link, axis=1)
+    def _order(self) -> Array:
+        return self.link.argsort() + np.arange(0, self.link.size, self.link.shape[1])[:, None]
+
+    def sorted(self, values: Array) -> Array:
+        """Something known at each point, in the order of the target."""
+        return values.take(self._order)
 
     def rough_quantiles(self, p: Array) -> Array:
         """Quantiles of the link, without interpolation, of shape (samples, levels)."""
-        total = np.take_along_axis(self.weight, self.order, axis=1).cumsum(axis=1)
+        total = self.sorted(self.weight).cumsum(axis=1)
         rank = np.stack([(total < level).sum(axis=1) for level in p], axis=1)
-        place = np.take_along_axis(self.order, rank.clip(max=total.shape[1] - 1), axis=1)
-        return np.take_along_axis(self.link, place, axis=1)
+        place = np.take_along_axis(self._order, rank.clip(max=total.shape[1] - 1), axis=1)
+        return self.link.take(place)
 
     @cached_property
     def spread(self) -> Array:
