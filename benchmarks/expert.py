@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import bayescens as bc
-from bayescens.inference.methods import nuts
+from bayescens.inference.methods import method
 from benchmarks.measuring import arviz_ess, ess, show, timed
 
 jax.config.update("jax_enable_x64", True)
@@ -80,7 +80,7 @@ def studies():
         samples = [plan.simulate(family, truth, seed) for seed in range(20)]
         design = partial(bc.Study, family, truth, plan, priors=priors, replicates=100, seed=1)
         few, slow = rate(family, list(truth.values()), samples)
-        many = _study_ess(design(methods="nuts", replicates=len(samples)))
+        many = _study_ess(design(methods="nuts"))
         fast = _replicate(design(methods="nuts"))
         ratio = (many / fast) / (few / slow)
         figures = (
@@ -106,10 +106,9 @@ def studies():
 
 def _study_ess(study):
     """The mean over the replicates' own chains."""
-    runs, checked = [], nuts.checked
-    with mock.patch.object(nuts, "checked", lambda *args: runs.append(checked(*args)) or runs[-1]):
+    with mock.patch.object(method, "summarise_runs", wraps=method.summarise_runs) as summarise:
         study.run(1, progress=False)
-    return np.mean(list(map(ess, runs)))
+    return np.mean([ess(run) for call in summarise.call_args_list for run in call.args[1]])
 
 
 def _replicate(study):

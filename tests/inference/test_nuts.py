@@ -16,6 +16,7 @@ from bayescens import priors
 from bayescens.engine import native
 from bayescens.inference.geometry.propriety import locate_mass
 from bayescens.inference.geometry.transport import transport_maps
+from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.convergence import rhat_and_ess
 from bayescens.inference.mcmc.diagnostics import check_chains
 from bayescens.inference.mcmc.transported import transported
@@ -64,10 +65,10 @@ def test_a_failed_check_warns_and_marks_every_result():
     [("diverging", "diverged"), ("reached_max_treedepth", "depth"), ("shift", "R-hat")],
 )
 def test_each_check_can_fail(stat, word):
-    theta = np.random.default_rng(0).normal(size=(4, 1000, 1))
-    assert check_chains(("a",), theta, {}).ok
-    theta[0] += stat == "shift"
-    assert word in check_chains(("a",), theta, {stat: np.array([True])}).problems[0]
+    theta = np.random.default_rng(0).normal(size=(1, 4, 1000, 1))
+    assert check_chains(("a",), theta, {})[0].ok
+    theta[0, 0] += stat == "shift"
+    assert word in check_chains(("a",), theta, {stat: np.array([True])})[0].problems[0]
 
 
 def test_diagnostics_are_arvizs(weibull_post):
@@ -186,3 +187,22 @@ def test_calibration_notices_a_wrong_removal_count():
 def test_lindley_converges_at_its_theoretical_rate(paper):
     assert validation.lindley_rate(paper) == pytest.approx(-2, abs=0.15)
     assert validation.large_sample_gap(paper)[1] < 4
+
+
+@pytest.mark.parametrize("spoiled", [False, True])
+def test_replicates_drawn_together_each_have_their_own_posterior(spoiled, monkeypatch):
+    sizes, real = [], nutpie.sample
+
+    def sample(density, **settings):
+        sizes.append(density.size)
+        u, stats = real(density, **settings)
+        return u, stats | {"diverging": stats["diverging"] | (spoiled and density.size > 1)}
+
+    monkeypatch.setattr(nutpie, "sample", sample)
+    # The samples differ in their numbers of rows, and some have no survivor.
+    options = {"priors": {"rate": "Gamma(2, 1)"}, "methods": ["nuts", "quadrature"], "seed": 1}
+    study = bc.Study("exponential", {"rate": 1.0}, bc.TypeI(8, 2.0), replicates=25, **options)
+    row = study.run(1, progress=False).estimates.set_index("method").loc["nuts"]
+    assert sizes[0] == 25
+    assert len(sizes) > 25 if spoiled else len(sizes) < 5
+    assert row["distance_sd"] < 0.04  # an ESS of 1000 would give 0.025

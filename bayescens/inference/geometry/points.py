@@ -79,7 +79,8 @@ class Grid(Points):
 
     def __getitem__(self, chosen: Any) -> "Grid":
         arrays = self.u[chosen], self.log_weight[chosen], self.group[chosen], self.depth[chosen]
-        return Grid(*arrays, self.step, None if self.basin is None else self.basin[chosen])
+        basin = None if self.basin is None else self.basin[chosen]
+        return Grid(*map(np.ascontiguousarray, arrays), self.step, basin)
 
     def joined(self) -> "Grid":
         """The nodes of all the basins of one posterior, as one sample."""
@@ -106,7 +107,8 @@ def in_order(problem: Problem, points: P) -> P:
 
 
 def group_sums(values: Array, group: Array, groups: int) -> Array:
-    """Sums of shape (samples, groups)."""
-    size = len(values)
-    label = group.reshape(size, -1) + groups * np.arange(size)[:, None]
-    return np.bincount(label.ravel(), values.ravel(), size * groups).reshape(size, groups)
+    """Sums of shape (..., samples, groups), of values (..., samples, points)."""
+    size = len(group)
+    label = (group + groups * np.arange(size)[:, None]).ravel()
+    sums = [np.bincount(label, row, size * groups) for row in values.reshape(-1, len(label))]
+    return np.reshape(sums, (*values.shape[:-1], groups))

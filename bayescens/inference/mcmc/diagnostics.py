@@ -77,17 +77,21 @@ def check_chains(
     theta: Array,
     stats: Mapping[str, Array],
     effects: Mapping[str, slice] | None = None,
+) -> list[Diagnostics]:
+    """For each sample, with draws of shape (samples, chains, draws, unknowns)."""
+    places = {name: slice(j, j + 1) for j, name in enumerate(names)} | dict(effects or {})
+    figures = rhat_and_ess(np.moveaxis(theta, -1, 1))
+    return [_judged(places, own, stats, *theta.shape[1:3]) for own in figures]
+
+
+def _judged(
+    places: dict[str, slice], figures: Array, stats: Mapping[str, Array], chains: int, length: int
 ) -> Diagnostics:
-    """Check draws of shape (chains, draws, unknowns). An effect is as good as its worst level."""
-    rhat, bulk, tail = {}, {}, {}
-    for name, own in (
-        {k: slice(j, j + 1) for j, k in enumerate(names)} | dict(effects or {})
-    ).items():
-        figures = np.array(list(map(rhat_and_ess, np.moveaxis(theta[..., own], -1, 0))))
-        rhat[name], (_, bulk[name], tail[name]) = (
-            float(figures[:, 0].max()),
-            figures.min(axis=0).tolist(),
-        )
+    """An effect is as good as its worst level."""
+    rhat, bulk, tail = (
+        {name: float(worst(figures[own, k])) for name, own in places.items()}
+        for k, worst in enumerate((np.max, np.min, np.min))
+    )
     divergences, deep = (
         int(stats[name].sum()) if name in stats else None
         for name in ("diverging", "reached_max_treedepth")
@@ -96,5 +100,5 @@ def check_chains(
     for name in rhat:
         ess = np.minimum(bulk[name], tail[name])
         found += [draws.r_hat(name, rhat[name]), draws.chain_ess(name, ess)]
-    problems, (chains, length, _) = tuple(filter(None, found)), theta.shape
+    problems = tuple(filter(None, found))
     return Diagnostics(chains * length, problems, (), chains, rhat, bulk, tail, divergences, deep)

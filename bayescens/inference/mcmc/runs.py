@@ -60,13 +60,17 @@ def sample_region(sampler: Sampler, region: Region, settings: Settings, seeds: A
     return [mixed(region.problem, runs, rng.choice(len(runs), len(runs[0].u), p=mass), mass)]
 
 
+def each_checked(problem: Problem, u: Array, stats: dict[str, Array], chains: int = 0) -> list[Run]:
+    """The runs with draws (samples, draws, unknowns)."""
+    by_chain = u.reshape(len(u), chains or len(stats["diverging"]), -1, u.shape[2])
+    theta, family = problem.coordinates.theta(by_chain), problem.family
+    checks = check_chains(family.params, theta, stats, family.places)
+    return [Run(*pair, stats=stats) for pair in zip(u, checks, strict=True)]
+
+
 def checked(problem: Problem, u: Array, stats: dict[str, Array], chains: int = 0) -> Run:
-    """The run of the only sample that has these draws."""
-    by_chain = u.reshape(1, chains or len(stats["diverging"]), -1, u.shape[1])
-    (theta,) = problem.coordinates.theta(by_chain)
-    return Run(
-        u, check_chains(problem.family.params, theta, stats, problem.family.places), stats=stats
-    )
+    """The same for the only sample."""
+    return each_checked(problem, u[None], stats, chains)[0]
 
 
 def mixed(problem: Problem, runs: list[Run], picks: Array, mass: Array) -> Run:
@@ -115,22 +119,23 @@ def against_grid(problem: Problem, points: Points, grid: Grid, foreign: bool = F
     """Compare smoothed distribution functions, since chains can agree and yet miss a part."""
     nodes, found = grid[:, (grid.weight > _WEIGHTLESS).any(axis=0)], []
     points, nodes = in_order(problem, points), in_order(problem, nodes)
-    for j in range(points.u.shape[2]):
-        centre = (nodes.weight * nodes.u[..., j]).sum(axis=1, keepdims=True)
-        width = np.sqrt((nodes.weight * (nodes.u[..., j] - centre) ** 2).sum(axis=1, keepdims=True))
-        for shift in (-2.0, -1.0, 0.0, 1.0, 2.0):
-            ours, theirs = (
-                _smooth_cdf(p, (p.u[..., j] - centre) / width - shift) for p in (points, nodes)
-            )
-            found.append([np.abs(ours.value - theirs.value), ours.error, theirs.error])
-    gap, of_draws, of_grid = np.swapaxes(found, 0, 1)
+    for ours, theirs in zip(*(np.moveaxis(p.u, 2, 0) for p in (points, nodes)), strict=True):
+        centre = (nodes.weight * theirs).sum(axis=1, keepdims=True)
+        width = np.sqrt((nodes.weight * (theirs - centre) ** 2).sum(axis=1, keepdims=True))
+        drawn, summed = (
+            _smooth_cdf(p, (u - centre) / width) for p, u in ((points, ours), (nodes, theirs))
+        )
+        found.append([np.abs(drawn.value - summed.value).T, drawn.error.T, summed.error.T])
+    gap, of_draws, of_grid = np.concatenate(found, axis=1)
     unresolved = posterior.unresolved_checking_grid(discrepancy(grid)) if grid.refined else ""
     return first(unresolved, draws.marginals_disagree(gap, of_draws, of_grid, foreign))
 
 
 def _smooth_cdf(points: Points, z: Array) -> Answer:
-    total, mass = (
-        group_sums(terms, points.group, points.subsets.shape[1]) @ points.subsets.T
-        for terms in (points.weight * (1 + np.tanh(z)) / 2, points.weight)
-    )
-    return Answer.on_subsets(total / mass, points)
+    """At whole numbers from -2 to 2."""
+    odds = np.exp(2 * z.clip(max=300))
+    terms = [points.weight, *(points.weight / (1 + odds * np.exp(-2 * k)) for k in range(-2, 3))]
+    sums = points.subsets @ group_sums(
+        np.stack(terms), points.group, points.subsets.shape[1]
+    ).T.swapaxes(0, 1)
+    return Answer.on_subsets(sums[..., 1:] / sums[..., :1], points)

@@ -14,8 +14,7 @@ import numpy as np
 
 from bayescens.inference.geometry.newton import invert
 from bayescens.inference.geometry.regions import Region
-from bayescens.inference.mcmc.diagnostics import check_chains
-from bayescens.inference.mcmc.runs import Run, Settings
+from bayescens.inference.mcmc.runs import Run, Settings, each_checked
 from bayescens.inference.methods.method import Method, by_sampling
 
 _WINDOW = 50
@@ -48,9 +47,8 @@ def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator
         if t < settings.tune and t % _WINDOW == _WINDOW - 1:
             rate = taken[t + 1 - _WINDOW : t + 1].mean(axis=0)[:, None]
             scale *= np.exp(3 * (rate - goal) / np.sqrt((t + 1) / _WINDOW))
-    kept = path[settings.tune :].swapaxes(0, 1).reshape(len(problem), chains, -1, size)
-    for draws, theta in zip(kept, problem.coordinates.theta(kept), strict=True):
-        yield Run(draws.reshape(-1, size), check_chains(problem.family.params, theta, {}))
+    kept = path[settings.tune :].swapaxes(0, 1).reshape(len(problem), -1, size)
+    yield from each_checked(problem, kept, {}, chains)
 
 
 _DEFAULTS = Settings(5000, 1000, 4), Settings(4000, 500, 2)

@@ -16,8 +16,9 @@ from bayescens.inference.geometry.newton import Maximum, invert
 from bayescens.inference.geometry.regions import Region
 from bayescens.inference.geometry.transport import TransportMap, linear_map, transport_maps
 from bayescens.inference.mcmc import nutpie
+from bayescens.inference.mcmc.density import Density
 from bayescens.inference.mcmc.layered import sample_layered
-from bayescens.inference.mcmc.runs import Run, Settings, checked
+from bayescens.inference.mcmc.runs import Run, Settings, checked, each_checked
 from bayescens.inference.mcmc.transported import transported
 from bayescens.inference.mcmc.unaided import sample_unaided
 from bayescens.inference.methods.method import Method, by_sampling
@@ -33,6 +34,8 @@ _RETRIES: tuple[dict[str, Any], ...] = (
 # In few dimensions a path often turns back at once, and draws stick. Auxiliary normal coordinates
 # make it run for half an orbit. (A least tree depth would too, but it breaks detailed balance.)
 _DIMENSION = 12
+# Where a gradient is cheap, most of the time is nutpie's own, which replicates can share.
+_FEWEST, _CHEAP = 10, 10_000
 
 
 def _attempts(settings: Settings) -> list[dict[str, Any]]:
@@ -44,28 +47,39 @@ def layered(problem: Problem, mode: Maximum, settings: Settings, seed: int) -> R
     return sample_layered(problem, mode, settings, seed, _attempts(settings))
 
 
+def _drawn(density: Density, settings: Settings, seed: int, **steps: Any) -> nutpie.Draws:
+    sizes = {name: getattr(settings, name) for name in ("draws", "tune", "chains", "cores")}
+    return nutpie.sample(density, seed=seed, **sizes, **steps)
+
+
 def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings, seed: int) -> Run:
     """Those of one sample."""
     density = transported(problem.log_density, [i], [transport], _DIMENSION)
     for steps in _attempts(settings):
-        u, stats = nutpie.sample(
-            density,
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=settings.cores,
-            seed=seed,
-            **steps,
-        )
+        u, stats = _drawn(density, settings, seed, **steps)
         if not stats["diverging"].any():
             break
     return checked(problem[i : i + 1], u.reshape(-1, problem.size), stats)
 
 
+def _jointly(
+    problem: Problem, maps: list[TransportMap], settings: Settings, seed: int
+) -> dict[int, Run]:
+    """The runs that pass their checks, when the samples' posteriors are drawn as one product."""
+    if len(problem) < _FEWEST or problem.log_density.cost > _CHEAP:
+        return {}
+    density = transported(problem.log_density, range(len(maps)), maps)
+    u, stats = _drawn(density, settings, seed, target_accept=settings.target_accept)
+    u = u.reshape(-1, len(problem), problem.size).swapaxes(0, 1).copy()
+    runs = enumerate(each_checked(problem, u, stats))
+    return {i: run for i, run in runs if run.diagnostics.ok}
+
+
 def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator[Run]:
     maps = transport_maps(region.basins, region.ridge)
+    done = _jointly(region.basins, maps, settings, seeds[0])
     for i, (transport, seed) in enumerate(zip(maps, seeds, strict=True)):
-        run = chains(region.basins, i, transport, settings, seed)
+        run = done.get(i) or chains(region.basins, i, transport, settings, seed)
         if run.diagnostics.problems and not run.diagnostics.divergences:
             # A ridge that bends sharply gives a map that is worse than none.
             covariance = np.atleast_2d(np.cov(run.u.T))
