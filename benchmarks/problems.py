@@ -1,4 +1,7 @@
-"""Every whole problem of the tests' generator, fitted and summarised, against a plain fit."""
+"""Every whole problem of the tests' generator, fitted and summarised, against a plain fit.
+
+As a script, it prints the time of each, or of those whose seeds are given.
+"""
 
 import signal
 import sys
@@ -29,16 +32,21 @@ def _job(problem):
         signal.alarm(0)
 
 
-def times(chosen=slice(None)):
-    """Each problem's features, and its time in plain fits."""
+def times(seeds=()):
+    """Each problem's features, and its time in plain fits. The machine's speed drifts, so the
+    plain fit is timed all along.
+    """
     from tests.problems.generator import Problem, every_pair
 
     signal.signal(signal.SIGALRM, _interrupt)
     plain = summarised(bc.LifeData(FLUID), "weibull")
-    unit = np.median([timed(plain)[0] for _ in range(8)][1:])
-    for seed, features in list(enumerate(every_pair()))[chosen]:
+    units = [timed(plain)[0] for _ in range(8)]
+    for seed, features in enumerate(every_pair()):
+        if seeds and seed not in seeds:
+            continue
         if len((problem := Problem(features, seed)).data.count) <= _MOST_ROWS:
-            yield seed, features, timed(_job, problem)[0] / unit
+            units.append(timed(plain)[0])
+            yield seed, features, timed(_job, problem)[0] / np.median(units[-7:])
 
 
 def problems():
@@ -50,5 +58,5 @@ def problems():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for seed, features, ratio in times(slice(*map(int, sys.argv[1:]))):
+    for seed, features, ratio in times(set(map(int, sys.argv[1:]))):
         print(seed, features, f"{ratio:.1f}", flush=True)
