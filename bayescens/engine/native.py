@@ -80,6 +80,12 @@ class Writer:
     def increase(self, pointer: str, index: str | int, value: str) -> None:
         self.store(pointer, index, self.operation("add", [self.load(pointer, index), value]))
 
+    def copy(self, to: str, source: str, count: str) -> None:
+        """Of 8-byte values."""
+        self.declare("declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)")
+        size = self.let(f"mul i64 {count}, 8")
+        self.write(f"call void @llvm.memcpy.p0.p0.i64(ptr {to}, ptr {source}, i64 {size}, i1 0)")
+
     @contextmanager
     def function(self, head: str, result: str = "void") -> Iterator[None]:
         """The body of a function. One that gives a result must write its own ``ret``."""

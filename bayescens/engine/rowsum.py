@@ -85,7 +85,7 @@ class RowSum:
                 names.update(zip(features, columns, strict=True))
                 wide.nodes(tape, self._parts.inner, {}, names)
                 for k, index in enumerate(tape.outputs):
-                    sums[k] = wide.do("add", sums[k], _counted(wide, count, names[index]))
+                    sums[k] = wide.do("add", sums[k], wide.counted(count, names[index]))
 
             out = code.at("%out", i, width)
             for k, terms in enumerate(sums):
@@ -115,15 +115,11 @@ class _OneRow(RowSum):
             names = dict(zip(features, columns, strict=True))
             wide.nodes(tape, self._parts.outer + self._parts.inner, dict(enumerate(inputs)), names)
             for k, index in enumerate(tape.outputs):
-                wide.store(kept, k * LANES, _counted(wide, count, names[index]))
+                wide.store(kept, k * LANES, wide.counted(count, names[index]))
             with code.loop(0, wide.live) as (i, _):
                 out = code.at(code.at("%out", first, width), i, width)
                 for k in range(width):
                     code.increase(out, k, code.load(code.at(kept, i), k * LANES))
-
-
-def _counted(wide: VectorWriter, count: str, term: str) -> str:
-    return wide.do("switch", count, wide.do("mul", count, term), ZEROS)
 
 
 @lru_cache(maxsize=512)

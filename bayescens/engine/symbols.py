@@ -31,12 +31,19 @@ def _libm() -> ctypes.CDLL:
 
 
 @cache
+def of_c(name: str) -> str:
+    """Tell LLVM where a function of the C library is. Returns its symbol."""
+    llvm.add_symbol(f"bayescens_{name}", ctypes.cast(getattr(_libm(), name), ctypes.c_void_p).value)
+    return f"bayescens_{name}"
+
+
+@cache
 def register(name: str) -> tuple[str, tuple[str, ...]]:
     """Tell LLVM where an operation's code is. Returns its symbol and any further arguments."""
-    symbol, libm = f"bayescens_{name}", OPS[name].libm
-    address = ctypes.cast(getattr(_libm(), libm), ctypes.c_void_p).value if libm else _scipy(name)
-    llvm.add_symbol(symbol, address)
-    return symbol, () if libm else ("i32 0",)
+    if libm := OPS[name].libm:
+        return of_c(libm), ()
+    llvm.add_symbol(f"bayescens_{name}", _scipy(name))
+    return f"bayescens_{name}", ("i32 0",)
 
 
 def _scipy(name: str) -> int:

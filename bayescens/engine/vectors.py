@@ -54,6 +54,13 @@ class VectorWriter(Writer):
                 )
         return columns
 
+    def lane(self, vector: str, index: str | int) -> str:
+        return self.let(f"extractelement {self.kind} {vector}, i64 {index}")
+
+    def counted(self, count: str, term: str) -> str:
+        """Their product, which is 0 where the count is, whatever the term."""
+        return self.do("switch", count, self.do("mul", count, term), ZEROS)
+
     def total(self, scalar: str, vector: str) -> str:
         """Their sum."""
         symbol = f"@llvm.vector.reduce.fadd.v{self.lanes}f64"
@@ -183,9 +190,7 @@ class VectorWriter(Writer):
             f"@{helper}({', '.join(vectors)}, i64 %n) noinline", f"internal {self.kind}"
         ):
             with own.loop(0, "%n", carried=[ZEROS]) as (i, result):
-                value = scalar.call(
-                    name, [own.let(f"extractelement {v}, i64 {i}") for v in vectors]
-                )
+                value = scalar.call(name, [own.lane(f"%a{k}", i) for k in range(len(args))])
                 result[0] = own.let(
                     f"insertelement {self.kind} {result[0]}, double {value}, i64 {i}"
                 )
