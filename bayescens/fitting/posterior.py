@@ -16,7 +16,6 @@ from bayescens.common.arguments import choose, listed, seed_number, whole
 from bayescens.common.types import FilePath, Seed
 from bayescens.decisions import forecast, prediction, replacement
 from bayescens.decisions.replacement import Replacement
-from bayescens.engine.logmath import pt
 from bayescens.fitting.result import Fit
 from bayescens.fitting.side_by_side import side_by_side
 from bayescens.inference.estimates import Estimate
@@ -71,9 +70,7 @@ class Posterior(Fit, WeightedSolution):
             return pymc_model.build(problem, start)
         with np.errstate(all="ignore"):
             found = sites(problem, self.draws.reshape(-1, problem.size))
-        return layered_model.build(
-            problem, start, pt.constant(layered_model.packed(problem, found))
-        )[0]
+        return layered_model.build(problem, start, found)[0]
 
     @property
     def log_marginal_likelihood(self) -> Estimate:

@@ -7,16 +7,18 @@ the data say much of a level or nothing. This is Tan's reparametrisation, from "
 reparametrization to improve variational Bayes". A poor approximation costs only speed.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from bayescens.common.types import Array
+from bayescens.common.types import Array, Tensor
 from bayescens.engine.derivatives import derivatives, unpack
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.tapes import tape_of
+from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
 from bayescens.families import Family
 from bayescens.models.coordinates import composed
@@ -89,6 +91,23 @@ def unlayered(problem: Problem) -> list[int]:
     return [j for j in range(len(problem.family.params)) if j not in taken]
 
 
+def ordered(problem: Problem) -> Array:
+    """The places of those parameters, and then of each layer."""
+    return np.concatenate([unlayered(problem), *(layer.places for layer in layers(problem))])
+
+
+def member(
+    shift: Tensor, precision: Tensor, mean: Tensor, sd: Tensor
+) -> tuple[Tensor, Tensor, Callable[[Tensor], Tensor]]:
+    """For a member that is Normal(mean, sd): the same two of its standardised z, and z's inverse.
+
+    ``shift`` is that of its `Site`, less C x.
+    """
+    narrowing = pt.sqrt(1 + precision * sd**2)
+    centre = sd * (shift - precision * mean) / narrowing
+    return -centre, narrowing, lambda z: mean + sd / narrowing * (z + centre)
+
+
 def without_layers(problem: Problem) -> Problem:
     """The same parameters with no funnel: effects are 0, and a layer's spread is 1."""
     own = unlayered(problem)
@@ -106,7 +125,7 @@ def sites(problem: Problem, u: Array) -> list[Site]:
     u = u[np.unique(np.linspace(0, len(u) - 1, _POINTS).astype(int))]
     curvature, shift = _quadratic(problem, u)
     theta = problem.coordinates.theta(u[None])[0, :, : len(problem.family.params)]
-    order = np.concatenate([unlayered(problem), *(layer.places for layer in layers(problem))])
+    order = ordered(problem)
     curvature, shift, found = curvature[order][:, order], shift[order], []
     for layer in layers(problem)[::-1]:
         k = len(shift) - len(layer.places)

@@ -265,18 +265,19 @@ class Problem:
             for block in self.summed_blocks
         ]
 
-    def _prior_part(self, coordinates: Coordinates, *, jacobian: bool) -> list[tuple[Tape, Block]]:
+    def prior_factor(self, kinds: tuple[str, ...], *, jacobian: bool) -> Factor:
         """The prior as one more row, so that hyperparameters are data like any other."""
-        if self.priors is None:
-            return []
-        tape = _prior_tape(
-            tuple(t for t, _ in self.prior_terms), coordinates.kinds, len(self.given)
-        )
+        tape = _prior_tape(tuple(t for t, _ in self.prior_terms), kinds, len(self.given))
         numbers = [value for _, values in self.prior_terms for value in values]
         columns: list[Any] = [np.full(len(self), float(jacobian)), *self.given.values(), *numbers]
-        row = np.column_stack(np.broadcast_arrays(*columns))
+        return Factor(tape, np.column_stack(np.broadcast_arrays(*columns)))
+
+    def _prior_part(self, coordinates: Coordinates, *, jacobian: bool) -> list[tuple[Tape, Block]]:
+        if self.priors is None:
+            return []
         every = np.arange(len(self))
-        factors = [Factor(tape, row), *([self.factor] if self.factor else [])]
+        factors = [self.prior_factor(coordinates.kinds, jacobian=jacobian)]
+        factors += [self.factor] if self.factor else []
         if self.fold and jacobian:
             tape, row = self.fold.factor()
             factors.append(Factor(tape, row[0 * every]))

@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import bayescens as bc
-from bayescens.engine.logmath import pt
+from bayescens.inference.mcmc.standardised import Frame, standardised
 from bayescens.inference.one_sample import pose
 from bayescens.models import layered_model
-from bayescens.models.layers import sites
+from bayescens.models.layers import ordered, sites, unlayered
 from bayescens.models.likelihood import family_for
 from bayescens.models.mapping import at
 from bayescens.targets import resolve
@@ -127,8 +127,7 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
     priors = {"shape": "Gamma(2, 1)", "scale": "Gamma(3, 2)", "hazard.kv": "Normal(0, 1)"}
     problem = pose(DATA, model, priors)
     found = sites(problem, RNG.normal(0, 0.3, (5, problem.size)))
-    data = pt.constant(layered_model.packed(problem, found))
-    built, members = layered_model.build(problem, np.ones(problem.size), data)
+    built, members = layered_model.build(problem, np.ones(problem.size), found)
     outputs = [built.logp(jacobian=False), *built.replace_rvs_by_values(members)]
     function = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
     point = {v.name: RNG.normal(0, 0.5, v.type.shape) for v in built.value_vars}
@@ -147,6 +146,44 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
         jacobian = -np.log(site.precision + sd**-2).sum() / 2
         exact += stats.norm.logpdf(effects, 0, sd).sum() + jacobian
     assert logp == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(
+    ("model", "priors"),
+    [
+        (bc.ProportionalHazards("weibull", "~ kv + (1|lot) + (1|wafer)"), {}),
+        (bc.Model("lognormal", mu="~ (1|lot)", sigma="~ kv + (1|wafer)"), {}),
+        (
+            bc.Model("weibull", scale="~ wafer + (1|lot)"),
+            {"scale.wafer": "Normal(m, tau)", "tau": "Gamma(2, 3)", "m": "Uniform(-1, 2)"},
+        ),
+    ],
+)
+def test_the_sampler_has_the_density_of_the_pymc_model(model, priors):
+    problem, rng = pose(DATA, model, priors or None), np.random.default_rng(3)
+    found = sites(problem, rng.normal(0, 0.3, (5, problem.size)))
+    built, members = layered_model.build(problem, np.ones(problem.size), found)
+    own, order = unlayered(problem), ordered(problem)
+    size = len(own) + len(found[0].shift)
+    frame = Frame(found, rng.normal(0, 0.3, size), np.tril(rng.normal(0, 0.3, (size, size))))
+    density = standardised(problem, frame, 2)
+    outputs = [built.logp(), *built.replace_rvs_by_values(members)]
+    function = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
+    variables = [built[problem.family.params[j]] for j in own] + built.free_RVs[len(own) :]
+    values = [built.rvs_to_values[v] for v in variables]
+    ends = np.cumsum([np.prod(v.type.shape, dtype=int) for v in values])[:-1]
+    gaps = []
+    for w in rng.normal(0, 0.5, (3, len(order))):
+        x = np.r_[frame.centre + frame.root @ w[:size], w[size:]]
+        parts = zip(values, np.split(x, ends), strict=True)
+        expected, *layers = function({v.name: part.reshape(v.type.shape) for v, part in parts})
+        logp, gradient = density(w)
+        gaps.append(logp - expected)
+        assert density.expanded(w)[order] == pytest.approx(np.r_[x[: len(own)], *layers])
+        assert density.expanded(w)[-2:] == pytest.approx(w[:2])
+        slopes = [(density(w + h)[0] - density(w - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(w))]
+        assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+    assert np.ptp(gaps) < 1e-8
 
 
 def test_a_simulation_draws_the_effects():

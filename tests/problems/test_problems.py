@@ -30,8 +30,7 @@ def test_a_whole_problem(problem):
     trial = Trial(problem)
     assert not trial.faults, "\n".join(trial.faults)
     assert not any(trial.counts[method, "sound but flagged"] for method in ("nuts", "quadrature"))
-    excused = problem.features.priors == "default" or "too long for PyMC" in str(trial.flags)
-    assert not trial.counts["refused fit"] or excused, trial.flags
+    assert not trial.counts["refused fit"] or problem.features.priors == "default", trial.flags
 
 
 def test_every_pair_of_features_is_covered():

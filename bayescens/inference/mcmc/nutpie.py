@@ -122,16 +122,6 @@ def _by_pointer(density: Density, *, seed: int, cores: int | None, **options: An
     }
 
 
-def run(model: Any, *, shown: bool, **settings: Any) -> Any:
-    """``nutpie.sample``, which by itself would swallow an interrupt and give part of the chains."""
-    running = library("nutpie").sample(model, progress_bar=shown, blocking=False, **settings)
-    try:
-        return running.wait()
-    except BaseException:
-        running.cancel()
-        raise
-
-
 def _by_public_interface(density: Density, **settings: Any) -> Draws:
     model = library("nutpie.compiled_pyfunc").from_pyfunc(
         density.dimension,
@@ -142,13 +132,14 @@ def _by_public_interface(density: Density, **settings: Any) -> Draws:
         ["u"],
         make_initial_point_fn=partial(_start, density.dimension),
     )
-    trace = run(model, shown=False, **settings)
-    return trace["posterior"]["u"].values, statistics(trace)
-
-
-def statistics(trace: Any) -> dict[str, Array]:
+    running = library("nutpie").sample(model, progress_bar=False, blocking=False, **settings)
+    try:
+        trace = running.wait()
+    except BaseException:  # nutpie would swallow an interrupt and give part of the chains
+        running.cancel()
+        raise
     recorded = trace["sample_stats"]
-    return {
+    return trace["posterior"]["u"].values, {
         ours: recorded[theirs if theirs in recorded else ours].values
         for theirs, ours in _STATS.items()
     }
