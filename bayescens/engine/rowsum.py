@@ -1,6 +1,7 @@
 """A formula summed over rows of data, for many points and many samples, in machine code."""
 
 import ctypes
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 
@@ -13,8 +14,15 @@ from bayescens.engine.tape import Tape
 from bayescens.engine.vectors import LANES, ZEROS, VectorWriter
 
 _MANY, _SHORT = 500, 400  # rows and steps, with which wider vectors repay their compiling
+_FEW = 4  # parameters; with more, wider vectors run out of registers
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)
 _ARRAYS = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """An empty array in which no vector straddles two lines of the processor's cache."""
+    spare = np.empty(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 class RowSum:
@@ -55,7 +63,8 @@ class RowSum:
         )
         features = [values[index] for values in self._parts.feature_tape(*columns.T)]
         head = [np.broadcast_to(live, index.shape), count[index] * (np.arange(lanes) < live)]
-        return np.stack([*head, *features], axis=1, dtype=float), offsets
+        table = _aligned((len(index), len(head) + len(features), lanes))
+        return np.stack([*head, *features], axis=1, out=table), offsets
 
     def add(self, points: Array, sample: Array, constants: Array, *rest: Array) -> None:
         """``rest`` is the table, each sample's offset into it, and the output; all contiguous."""
@@ -85,7 +94,7 @@ class RowSum:
                 names.update(zip(features, columns, strict=True))
                 wide.nodes(tape, self._parts.inner, {}, names)
                 for k, index in enumerate(tape.outputs):
-                    sums[k] = wide.do("add", sums[k], wide.counted(count, names[index]))
+                    sums[k] = wide.counted(count, names[index], sums[k])
 
             out = code.at("%out", i, width)
             for k, terms in enumerate(sums):
@@ -134,7 +143,7 @@ def compiled(tape: Tape, size: int, sample: Array) -> RowSum:
     """
     rows = np.bincount(sample)
     kind, lanes = _OneRow if rows.max() == 1 and len(sample) >= LANES else RowSum, LANES
-    if len(sample) >= _MANY and len(tape.nodes) < _SHORT:
+    if len(sample) >= _MANY and len(tape.nodes) < _SHORT and size <= _FEW:
         # Wider vectors keep the processor busier, so their cost grows more slowly than they do.
         lanes = min((LANES, 2 * LANES, 4 * LANES), key=lambda n: np.ceil(rows / n).sum() * n**0.8)
     return _compiled(kind, tape, size, len(tape.nodes) < 60 * max(len(sample), 2 * LANES), lanes)

@@ -151,7 +151,7 @@ class _Compiled:
                     names[node] = wide.load(block, LANES * k)
                 wide.nodes(tape, parts.inner, dict(enumerate(read, len(shared))), names)
                 for k, node in enumerate(summed):
-                    sums[k] = wide.do("add", sums[k], wide.counted(count, names[node]))
+                    sums[k] = wide.counted(count, names[node], sums[k])
                 for k, node in enumerate(scattered, 1 + gathered):
                     terms = wide.counted(count, names[node])
                     for lane, place in enumerate(places(block, k)):

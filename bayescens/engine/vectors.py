@@ -57,9 +57,9 @@ class VectorWriter(Writer):
     def lane(self, vector: str, index: str | int) -> str:
         return self.let(f"extractelement {self.kind} {vector}, i64 {index}")
 
-    def counted(self, count: str, term: str) -> str:
-        """Their product, which is 0 where the count is, whatever the term."""
-        return self.do("switch", count, self.do("mul", count, term), ZEROS)
+    def counted(self, count: str, term: str, total: str = ZEROS) -> str:
+        """The total plus their product, which is 0 where the count is, whatever the term."""
+        return self.do("switch", count, self.do("fmuladd", count, term, total), total)
 
     def total(self, scalar: str, vector: str) -> str:
         """Their sum."""
