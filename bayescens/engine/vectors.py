@@ -1,12 +1,14 @@
-"""Elementary functions on vectors of doubles, in LLVM's own instructions.
+"""Functions on vectors of doubles, in LLVM's own instructions.
 
 The C library takes one number at a time. These take `LANES`, and LLVM fits them to the host's
-registers. They keep its accuracy, to a unit or two in the last place, over the whole range of
-doubles: subnormal numbers, infinities and NaN included.
+registers. The elementary ones keep its accuracy, to a unit or two in the last place, over the whole
+range of doubles: subnormal numbers, infinities and NaN included.
 """
 
 import math
 from collections.abc import Iterable
+
+from scipy import special
 
 from bayescens.engine.native import Writer, literal
 from bayescens.engine.ops import OPS
@@ -16,8 +18,9 @@ ZEROS = "zeroinitializer"
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in the last bits
-_WRITTEN_OUT = ("exp", "expm1", "log", "log1p", "sigmoid", "log_expit")
+_ELEMENTARY = ("exp", "expm1", "log", "log1p", "sigmoid", "log_expit")
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_STIRLING = [b / (n * (n - 1)) for n, b in enumerate(special.bernoulli(18)) if n and not n % 2]
 
 
 class VectorWriter(Writer):
@@ -161,40 +164,100 @@ class VectorWriter(Writer):
         return self._log(whole, do("true_div", do("sub", x, do("sub", whole, 1.0)), whole))
 
     def call(self, name: str, args: list[str]) -> str:
-        if self._inline or name not in _WRITTEN_OUT:
-            return self._written_out(name, args)
-        own = VectorWriter(lanes=self.lanes)
-        with own.function(f"@wide_{name}({self.kind} %a) noinline", f"internal fastcc {self.kind}"):
-            own.write(f"ret {self.kind} {own._written_out(name, ['%a'])}")
-        self.adopt(own)
-        return self.let(f"call fastcc {self.kind} @wide_{name}({self.kind} {args[0]})")
+        if name in ("sqrt", "abs"):
+            return self._intrinsic(str(OPS[name].libm), *args)
+        if self._inline and name in _ELEMENTARY:
+            return self._elementary(name, *args)
+        own, names = VectorWriter(lanes=self.lanes), [f"%a{k}" for k in range(len(args))]
 
-    def _written_out(self, name: str, args: list[str]) -> str:
-        do, x = self.do, args[0]
+        def head(values: list[str], live: str) -> str:
+            return f"@wide_{name}({''.join(f'{self.kind} {v}, ' for v in values)}i64 {live})"
+
+        with own.function(f"{head(names, '%n')} noinline", f"internal fastcc {self.kind}"):
+            own.write(f"ret {self.kind} {own._body(name, names, '%n')}")
+        self.adopt(own)
+        return self.let(f"call fastcc {self.kind} {head(args, self.live)}")
+
+    def _body(self, name: str, args: list[str], live: str) -> str:
+        if name in _ELEMENTARY:
+            return self._elementary(name, *args)
+        if name in ("gammainc", "gammaincc"):
+            return self._incomplete_gamma(name, args[0], args[1], live)
+        return self._lane_by_lane(name, args, live)
+
+    def _elementary(self, name: str, x: str) -> str:
+        do = self.do
         if name in ("exp", "expm1", "log", "log1p"):
             return str(getattr(self, f"_{name}")(x))
-        if name in ("sqrt", "abs"):
-            return self._intrinsic(str(OPS[name].libm), x)
-        if name in ("sigmoid", "log_expit"):
-            small, negative = self._exp(do("neg", self._intrinsic("fabs", x))), do("olt", x, 0.0)
-            if name == "sigmoid":
-                return do("true_div", do("select", negative, small, 1.0), do("add", small, 1.0))
-            return do("sub", do("select", negative, x, 0.0), self._log1p(small))
-        return self._lane_by_lane(name, args)
+        small, negative = self._exp(do("neg", self._intrinsic("fabs", x))), do("olt", x, 0.0)
+        if name == "sigmoid":
+            return do("true_div", do("select", negative, small, 1.0), do("add", small, 1.0))
+        return do("sub", do("select", negative, x, 0.0), self._log1p(small))
 
-    def _lane_by_lane(self, name: str, args: list[str]) -> str:
-        """Other functions go through a loop of their own, over the lanes that hold rows."""
-        helper, own = f"lanes_{name}", VectorWriter(lanes=self.lanes)
-        scalar, vectors = Writer(own), [f"{self.kind} %a{k}" for k in range(len(args))]
-        with own.function(
-            f"@{helper}({', '.join(vectors)}, i64 %n) noinline", f"internal {self.kind}"
-        ):
-            with own.loop(0, "%n", carried=[ZEROS]) as (i, result):
-                value = scalar.call(name, [own.lane(f"%a{k}", i) for k in range(len(args))])
-                result[0] = own.let(
-                    f"insertelement {self.kind} {result[0]}, double {value}, i64 {i}"
-                )
-            own.write(f"ret {self.kind} {result[0]}")
-        self.adopt(own)
-        typed = ", ".join(f"{self.kind} {arg}" for arg in args)
-        return self.let(f"call {self.kind} @{helper}({typed}, i64 {self.live})")
+    def _lane_by_lane(self, name: str, args: list[str], live: str) -> str:
+        """By the scalar function, in the first ``live`` lanes."""
+        with self.loop(0, live, carried=[ZEROS]) as (i, result):
+            value = Writer(self).call(name, [self.lane(arg, i) for arg in args])
+            result[0] = self.let(f"insertelement {self.kind} {result[0]}, double {value}, i64 {i}")
+        return result[0]
+
+    def _most(self, counts: str) -> str:
+        """The greatest of the lanes, as a whole number."""
+        symbol = f"@llvm.vector.reduce.fmax.v{self.lanes}f64"
+        self.declare(f"declare double {symbol}({self.kind})")
+        most = self.let(f"call nnan double {symbol}({self.kind} {counts})")
+        return self.let(f"fptosi double {most} to i64")
+
+    def _incomplete_gamma(self, name: str, shape: str, point: str, live: str) -> str:
+        """P by its series (DLMF 8.11.4), or past the mode Q by its continued fraction (8.9.2).
+
+        The relative error is about 1e-16 of shape + |log tail|. SciPy has the lanes that
+        would take many terms, or lose digits as 1 less the other tail.
+        """
+        do = self.do
+        usual = do("mul", do("lt", 1e-4, shape), do("lt", shape, 1e100))
+        usual = do("mul", usual, do("mul", do("lt", 0.0, point), do("lt", point, 400.0)))
+        a, x = do("switch", usual, shape, 1.0), do("switch", usual, point, 1e-30)
+        lower = do("lt", x, do("add", a, 1.0))
+        series = self._gamma_series(a, do("switch", lower, x, 0.0))
+        fraction = self._gamma_fraction(a, x, lower)
+        tail = do("mul", self._gamma_kernel(a, x), do("switch", lower, series, fraction))
+        direct = lower if name == "gammainc" else do("sub", 1.0, lower)
+        value = do("switch", direct, tail, do("sub", 1.0, tail))
+        usual = do("mul", usual, do("switch", direct, 1.0, do("lt", tail, 0.98)))
+        needed = self.let(f"mul i64 {live}, {self._most(do('sub', 1.0, usual))}")
+        return do("switch", usual, value, self._lane_by_lane(name, [shape, point], needed))
+
+    def _gamma_kernel(self, a: str, x: str) -> str:
+        """x^a e^-x / gamma(a), by Stirling's series at a + 8."""
+        do, b = self.do, self.do("add", a, 8.0)
+        inverse, factor = do("true_div", 1.0, b), do("sqrt", do("mul", b, 0.5 / math.pi))
+        for k in range(8):
+            factor = do("mul", factor, do("mul", do("add", a, k), inverse))
+        stirling = do("mul", inverse, self._polynomial(do("mul", inverse, inverse), _STIRLING))
+        power = do("fmuladd", a, self._log(do("true_div", x, b)), do("sub", b, x))
+        return do("mul", factor, self._exp(do("sub", power, stirling)))
+
+    def _gamma_series(self, a: str, x: str) -> str:
+        do, first = self.do, self.do("true_div", 1.0, a)
+        terms = do("mul", do("lt", 1e-17, x), do("fmuladd", do("sqrt", x), 9.0, 11.0))
+        with self.loop(0, self._most(terms), carried=[a, first, first]) as (_, state):
+            state[0] = do("add", state[0], 1.0)
+            state[1] = do("mul", state[1], do("true_div", x, state[0]))
+            state[2] = do("add", state[2], state[1])
+        return state[2]
+
+    def _gamma_fraction(self, a: str, x: str, unwanted: str) -> str:
+        """Upwards, as a ratio of two polynomials, so that no step waits for a division."""
+        do, gap = self.do, self.do("sub", x, a)
+        depth = do("fmuladd", do("sqrt", a), 3.5, do("add", do("true_div", 95.0, x), 10.0))
+        levels = self._most(do("switch", unwanted, 0.0, depth))
+        last = self.spread(self.let(f"sitofp i64 {levels} to double"))
+        start = [last, do("fmuladd", last, 2.0, do("add", gap, 1.0)), self.constant(1.0)]
+        with self.loop(0, levels, carried=start) as (_, state):
+            n, top, bottom = state
+            # Both are divided by a power of 2 near each level's factor, to stay in range.
+            own = do("mul", do("fmuladd", n, 2.0, do("sub", gap, 1.0)), 1 / 64)
+            rest = do("mul", do("mul", do("mul", n, do("sub", a, n)), 1 / 64), bottom)
+            state[:] = do("sub", n, 1.0), do("fmuladd", own, top, rest), do("mul", top, 1 / 64)
+        return do("true_div", state[2], state[1])

@@ -8,9 +8,11 @@ from scipy import special
 
 import bayescens as bc
 from bayescens.common.pareto import psis
+from bayescens.engine.elementwise import evaluate
 from bayescens.engine.ops import OPS
 from bayescens.engine.rowsum import RowSum
 from bayescens.engine.tape import Builder
+from bayescens.families.builtin import gamma
 
 EXACT = {
     "exp": mp.exp,
@@ -96,3 +98,48 @@ def test_pareto_smoothing_is_arvizs(spread):
     ours, index = psis(ratio)
     assert index == pytest.approx(float(k), abs=1e-6)
     assert ours - special.logsumexp(ours) == pytest.approx(theirs, abs=1e-5)
+
+
+def _gamma_tail(name, shape, x):
+    builder = Builder(2)
+    return evaluate(builder.finish([builder.apply(name, *builder.inputs)]), shape, x)
+
+
+@pytest.mark.parametrize("name", ["gammainc", "gammaincc"])
+def test_the_incomplete_gamma_function_is_mpmaths(name):
+    rng, size = np.random.default_rng(0), 2000
+    shape = np.exp(rng.uniform(np.log(1e-5), np.log(600), size))
+    near = shape + 1 + rng.normal(size=size) * np.sqrt(shape) * rng.choice([1e-3, 1, 3], size)
+    x = np.where(rng.random(size) < 0.5, near.clip(1e-5), np.exp(rng.uniform(-9, 6.3, size)))
+    with mp.workdps(30):
+        ends = [(0, y) if name == "gammainc" else (y, mp.inf) for y in x]
+        exact = [mp.gammainc(a, *end, regularized=True) for a, end in zip(shape, ends, strict=True)]
+    exact = np.array(exact, dtype=float)
+    allowed = 1e-14 * (10 + shape - np.log(exact + 1e-300)) * exact + 1e-300
+    # Alone in a vector, each has the fewest terms that it can be given.
+    alone = _gamma_tail(name, shape.repeat(32), x.repeat(32))[::32]
+    mixed = _gamma_tail(name, np.tile(shape, 8), np.tile(x, 8))[:size]
+    assert (np.abs(np.array([alone, mixed]) - exact) <= allowed).all()
+
+
+@pytest.mark.parametrize("name", ["gammainc", "gammaincc"])
+def test_the_ends_of_the_incomplete_gamma_function(name):
+    ends = [-1.0, 0.0, 5e-324, 1e-300, 1e-30, 1.0, 399.0, 1e12, 1e99, 1e300, np.inf, np.nan]
+    shape, x = (np.tile(a.ravel(), 120) for a in np.meshgrid(ends, ends))
+    assert _gamma_tail(name, shape, x) == pytest.approx(
+        OPS[name].numpy(shape, x), rel=1e-12, abs=1e-300, nan_ok=True
+    )
+
+
+def test_many_gamma_quantiles_are_scipys():
+    rng = np.random.default_rng(0)
+    shape, score = np.exp(rng.uniform(-3, 11, 60_000)), rng.uniform(-5, 18, 60_000)
+    levels = special.log_ndtr(score), special.log_ndtr(-score)
+    levels[0][:2], levels[1][:2] = [-np.inf, 0.0], [0.0, -np.inf]
+    exact = np.where(
+        levels[0] < levels[1],
+        special.gammaincinv(shape, np.exp(levels[0])),
+        special.gammainccinv(shape, np.exp(levels[1])),
+    )
+    found = np.exp(gamma.FAMILY.log_quantile(*levels, shape, np.array(1.0)))
+    assert found == pytest.approx(exact, rel=1e-11, abs=0)
