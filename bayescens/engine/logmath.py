@@ -93,11 +93,11 @@ def log_gamma_tails(shape: Tensor, y: Tensor, log_y: Tensor) -> tuple[Tensor, Te
             shape + 2 * n - 2 - (shape + n - 1) * small / (shape + 2 * n - 1 + n * small / below)
         )
         above = large + 2 * n - 1 - shape - n * (n - shape) / above
-    near = pt.switch(far, shape, y)
     # Both sides are always run, and at these arguments the one not wanted costs next to nothing.
-    left, right = pt.switch(lower, near, 1e-30), pt.switch(lower, 1e-30, near)
+    rising = lower & ~far
+    left, right = pt.switch(rising, y, 1e-30), pt.switch(lower | far, 1e-30, y)
     central = by_differences(
-        lambda k: pt.log(pt.switch(lower, pt.gammainc(k, left), pt.gammaincc(k, right))), shape
+        lambda k: pt.log(pt.switch(rising, pt.gammainc(k, left), pt.gammaincc(k, right))), shape
     )
     tail = pt.switch(far, front - pt.log(pt.switch(lower, below, above)), central)
     return pt.switch(lower, tail, log1mexp(tail)), pt.switch(lower, log1mexp(tail), tail)

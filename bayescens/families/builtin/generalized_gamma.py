@@ -15,6 +15,7 @@ from bayescens.families.builtin import gamma, lognormal
 from bayescens.families.family import POSITIVE, REAL, Family, Formulas
 
 _SMALL_Q = 0.25
+_NO_Q = np.float64(1e-6)  # below this, only tails under exp(-1e11) are left to the gamma function
 _EXCESS = [1 / math.factorial(n + 2) for n in range(12)]
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]
 
@@ -70,9 +71,10 @@ def logpdf(x: Tensor, mu: Tensor, sigma: Tensor, q: Tensor) -> Tensor:
 def _tails(x: Tensor, mu: Tensor, sigma: Tensor, q: Tensor) -> tuple[Tensor, Tensor]:
     w = (pt.log(x) - mu) / sigma
     near = (abs(q) < _SMALL_Q) & (abs(q * w) < 1)
-    far_q, far_w = pt.switch(near, 1.0, q), pt.switch(near, 0.0, w)
-    log_y = far_q * far_w - pt.log(far_q**2)
-    below, above = log_gamma_tails(far_q**-2, pt.exp(log_y), log_y)
+    # The shape is the same in every row, so that its gamma functions are worked out only once.
+    far_q = pt.switch(abs(q) < _NO_Q, _NO_Q, q)
+    log_y = pt.switch(near, -50.0, far_q * w - pt.log(far_q**2))
+    below, above = log_gamma_tails(1 / far_q**2, pt.exp(log_y), log_y)
 
     q, w = pt.switch(near, q, 0.0), pt.switch(near, w, 0.0)
     score = w * pt.sqrt(2 * _excess(q * w))
