@@ -5,6 +5,7 @@ whole third derivative gives the same numbers, but takes up to a hundred times a
 """
 
 import logging
+from collections.abc import Callable
 from functools import cache, lru_cache
 from itertools import combinations_with_replacement, product
 from typing import Any
@@ -28,7 +29,9 @@ def derivatives(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
 
     At order 1 the tape may have several outputs. Their values come first, and then their gradients.
     """
-    return _up_to(tape, wrt, order).thawed()
+    if order == 0:
+        return tape.thawed()
+    return _kept(f"{tape.digest} {wrt} {order} thawed", lambda: _up_to(tape, wrt, order).thawed())
 
 
 def gradient(tape: Tape, wrt: tuple[int, ...]) -> Tape:
@@ -59,13 +62,18 @@ def _layout(size: int, order: int) -> list[Array]:
 def _up_to(tape: Tape, wrt: tuple[int, ...], order: int) -> Tape:
     if order == 0:
         return tape
-    key = f"{tape.digest} {wrt} {order}"
-    found = store.fetch(key)
-    if found is None:
+
+    def extended() -> Tape:
         _log.info("Compiling the model; later runs will reuse it.")
         with step("differentiating"):
-            found = _extend(_up_to(tape, wrt, order - 1), wrt, order)
-        store.keep(key, found)
+            return _extend(_up_to(tape, wrt, order - 1), wrt, order)
+
+    return _kept(f"{tape.digest} {wrt} {order}", extended)
+
+
+def _kept(key: str, make: Callable[[], Tape]) -> Tape:
+    if (found := store.fetch(key)) is None:
+        store.keep(key, found := make())
     return found
 
 
