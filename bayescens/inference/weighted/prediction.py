@@ -16,6 +16,7 @@ from bayescens.targets import PredictiveTarget
 from bayescens.targets.requirements import Requirement
 
 _KNOTS = np.linspace(-LIMIT, LIMIT, 21)
+_AROUND = np.searchsorted(_KNOTS, [SCORES - 0.51, SCORES + 0.01]).clip(max=len(_KNOTS) - 1)
 _BETWEEN, _SMOOTH = np.arange(-3.25, 3.3, 0.5), 0.005  # where the spline is checked, and to what
 _PILOT = 128
 _CELLS = 200_000  # times x points at once
@@ -45,16 +46,21 @@ class Predictive(Marginal):
     def _scores(self, v: Array, sample: Array) -> Array:
         """The normal score of the CDF on each subset, for a flat list of values."""
         points, parts = self._points, []
+        _, once, place = np.unique(np.c_[sample, v], True, True, axis=0)
+        v, sample = v[once], sample[once]  # searches share the ends of their brackets
         size = max(1, _CELLS // points.weight.shape[1])
         for first in range(0, len(v), size):
             i = sample[first : first + size]
             cdf = self._law.cdf(self._law.start[i] + np.exp(v[first : first + size]), i)
             below = group_sums(cdf * points.weight[i], points.group[i], self._mass.shape[1])
             parts.append((below @ points.subsets.T) / (self._mass[i] @ points.subsets.T))
-        return special.ndtri(np.vstack(parts).clip(1e-16, 1 - 1e-16))
+        return special.ndtri(np.vstack(parts)[place.ravel()].clip(1e-16, 1 - 1e-16))
 
-    def _solve(self, z: Array, tolerance: float) -> Array:
-        """v at scores of shape (samples, subsets, levels). Subsets are a linear step away."""
+    def _solve(self, z: Array, tolerance: float, near: Array | None = None) -> Array:
+        """v at scores of shape (samples, subsets, levels). Subsets are a linear step away.
+
+        ``near`` has a value on each side of each root, where those are known.
+        """
         from scipy.optimize.elementwise import bracket_root, find_root
 
         goal = z[:, 0].ravel()
@@ -70,8 +76,10 @@ class Predictive(Marginal):
         slope, root, met = self._slope[sample], np.full(len(goal), LOG_RANGE), ~(goal > highest)
         guess, args = self._middle[sample] + slope * goal, (goal[met], sample[met])
         if met.any():
-            ends = (guess - slope)[met], (guess + slope)[met]
-            around = bracket_root(miss, *ends, args=args, maxiter=60).bracket
+            ends = np.array([guess - slope, guess + slope])
+            if near is not None:
+                ends = np.where(near[0].ravel() < near[1].ravel(), near.reshape(2, -1), ends)
+            around = bracket_root(miss, *ends[:, met], args=args, maxiter=60).bracket
             tolerances = {"fatol": tolerance, "xatol": 1e-13}
             root[met] = find_root(miss, around, args=args, tolerances=tolerances).x
         v = root.clip(-LOG_RANGE, LOG_RANGE)
@@ -100,7 +108,8 @@ class Predictive(Marginal):
         smooth = (np.abs(scores[:, 0].reshape(len(v), -1) - _BETWEEN) < _SMOOTH).all(axis=1)
         if smooth.all():
             return spline(SCORES)
-        solved = np.fmin(self._solve(self._spread_over(SCORES), 1e-3), 2 * LOG_RANGE)
+        near = np.moveaxis(v[:, 0, _AROUND], 1, 0).clip(max=LOG_RANGE)
+        solved = np.fmin(self._solve(self._spread_over(SCORES), 1e-3, near), 2 * LOG_RANGE)
         solved = np.maximum.accumulate(solved, axis=2)
         return np.where(smooth[:, None, None], spline(SCORES), solved)
 
