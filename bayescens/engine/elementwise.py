@@ -12,7 +12,7 @@ from bayescens.engine.vectors import LANES, VectorWriter
 
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)
 _WORTH_COMPILING = 16_000  # points; such calls come many at a time
-_SHORT = 40  # steps
+_SHORT, _LONG = 40, 200  # steps
 _BLOCK = 4096  # points whose inputs stay in the processor's cache
 
 
@@ -39,8 +39,9 @@ def evaluate(tape: Tape, *inputs: Any) -> Array:
 
 @lru_cache(maxsize=128)
 def _compiled(tape: Tape) -> Any:
-    code = VectorWriter(inline=False)
-    with code.function("@each(i64 %n, ptr %block)"), code.loop(0, "%n", LANES) as (i, _):
+    # Wider vectors keep the processor busier, and take longer to compile.
+    code = VectorWriter(lanes=LANES * (4 if len(tape.nodes) < _LONG else 1), inline=False)
+    with code.function("@each(i64 %n, ptr %block)"), code.loop(0, "%n", code.lanes) as (i, _):
         start = code.at("%block", i)
         inputs = [code.load(start, k * _BLOCK) for k in range(tape.arity)]
         code.store(start, tape.arity * _BLOCK, code.run(tape, inputs)[0])
