@@ -1,8 +1,5 @@
 """Sampling a posterior with layers: pilot runs find its coordinates, and the draws judge it."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 import numpy as np
 
 from bayescens.common.progress import step
@@ -22,26 +19,17 @@ _CORRELATED = 4.0  # the variance along a direction, in units of the last pilot'
 _MOST_ROTATED = 60  # of the coarser layers' members
 
 
-def sample_layered(
-    problem: Problem,
-    mode: Maximum,
-    settings: Settings,
-    seed: int,
-    attempts: Iterable[Mapping[str, Any]],
-) -> Run:
-    """For the only sample, from the mode that it has without layers.
-
-    It tries each of ``attempts``, which are settings of the step size, until none diverges.
-    """
+def sample_layered(problem: Problem, mode: Maximum, settings: Settings, seed: int) -> Run:
+    """For the only sample, from the mode that it has without layers."""
     rng = np.random.default_rng(seed)
     with step("tuning"):
-        frame = _tuned(problem, mode, rng, settings.cores)
-    sizes = {name: getattr(settings, name) for name in ("draws", "tune", "chains", "cores")}
-    for steps in attempts:
-        u, stats = _drawn(problem, frame, rng, 0, **sizes, **steps)
-        if not stats["diverging"].any():
-            break
-    return checked(problem, _with_unseen_levels(problem, u, rng), stats)
+        density = standardised(problem, _tuned(problem, mode, rng, settings.cores))
+    u, stats = nutpie.sample_without_divergence(density, seed=_seed(rng), **settings.of_nutpie)
+    return checked(problem, _with_unseen_levels(problem, np.vstack(u), rng), stats)
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**32))
 
 
 def _tuned(problem: Problem, mode: Maximum, rng: np.random.Generator, cores: int | None) -> Frame:
@@ -53,8 +41,9 @@ def _tuned(problem: Problem, mode: Maximum, rng: np.random.Generator, cores: int
     start = np.r_[mode.u, np.zeros(problem.size - len(mode.u))]
     frame = Frame(sites(problem, start[None]), centre, root)
     for _ in range(_MOST_PILOTS):
-        drawn, _ = _drawn(problem, frame, rng, size, cores=cores, **_PILOT)
-        u, w = np.hsplit(drawn, [problem.size])
+        density = standardised(problem, frame, size)
+        drawn, _ = nutpie.sample(density, seed=_seed(rng), cores=cores, **_PILOT)
+        u, w = np.hsplit(np.vstack(drawn), [problem.size])
         spread, kept = w.std(axis=0) + 1e-6, len(w) / (len(w) + size)
         scores = (w - w.mean(axis=0)) / spread
         correlation = kept * scores.T @ scores / len(w) + (1 - kept) * np.eye(size)
@@ -84,11 +73,3 @@ def _with_unseen_levels(problem: Problem, u: Array, rng: np.random.Generator) ->
         (sd,) = deviation(family, effect)(*theta.T)
         u[:, family.places[effect.name].stop] = sd * rng.standard_normal(len(u))
     return u
-
-
-def _drawn(
-    problem: Problem, frame: Frame, rng: np.random.Generator, kept: int, **settings: Any
-) -> nutpie.Draws:
-    density = standardised(problem, frame, kept)
-    drawn, stats = nutpie.sample(density, seed=int(rng.integers(2**32)), **settings)
-    return drawn.reshape(-1, density.size), stats

@@ -32,6 +32,13 @@ _STATS = {
     "n_steps": "n_steps",
     "mean_tree_accept": "acceptance_rate",
 }
+# After a divergence, start again with smaller steps. Adaptation does not shrink them enough for a
+# cliff that is seldom met, such as that of data with no failures, so the last size is fixed.
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"target_accept": 0.95},
+    {"target_accept": 0.995},
+    {"step_size_adapt_method": "0.02"},
+)
 _CHANGED = (AttributeError, TypeError, ValueError, KeyError, ImportError)
 _LOCK = threading.Lock()
 _quick_route_failed = threading.Event()
@@ -43,6 +50,16 @@ def sample(density: Density, **settings: Any) -> Draws:
     with step("sampling", total) as shown:
         shown.count = lambda: density.drawn - before
         return _by_either_route(density, **settings)
+
+
+def sample_without_divergence(density: Density, *, target_accept: float, **settings: Any) -> Draws:
+    """The first run that has none, or else the one with the smallest steps."""
+    stricter = (r for r in _RETRIES if r.get("target_accept", 1) > target_accept)
+    for steps in ({"target_accept": target_accept}, *stricter):
+        u, stats = sample(density, **settings, **steps)
+        if not stats["diverging"].any():
+            break
+    return u, stats
 
 
 def _by_either_route(density: Density, **settings: Any) -> Draws:

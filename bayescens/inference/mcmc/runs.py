@@ -32,6 +32,10 @@ class Settings:
     progress: bool | None = None
     options: Mapping[str, Any] = field(default_factory=dict)  # for ``pm.sample``
 
+    @property
+    def of_nutpie(self) -> dict[str, Any]:
+        return {k: getattr(self, k) for k in ("draws", "tune", "chains", "cores", "target_accept")}
+
 
 @dataclass(frozen=True)
 class Run:

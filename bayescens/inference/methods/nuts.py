@@ -8,15 +8,13 @@ Monte Carlo".
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from bayescens.inference.geometry.newton import Maximum, invert
+from bayescens.inference.geometry.newton import invert
 from bayescens.inference.geometry.regions import Region
 from bayescens.inference.geometry.transport import TransportMap, linear_map, transport_maps
 from bayescens.inference.mcmc import nutpie
-from bayescens.inference.mcmc.density import Density
 from bayescens.inference.mcmc.layered import sample_layered
 from bayescens.inference.mcmc.runs import Run, Settings, checked, each_checked
 from bayescens.inference.mcmc.transported import transported
@@ -24,13 +22,6 @@ from bayescens.inference.mcmc.unaided import sample_unaided
 from bayescens.inference.methods.method import Method, by_sampling
 from bayescens.models.problem import Problem
 
-# After a divergence, start again with smaller steps. Adaptation does not shrink them enough for a
-# cliff that is seldom met, such as that of data with no failures, so the last size is fixed.
-_RETRIES: tuple[dict[str, Any], ...] = (
-    {"target_accept": 0.95},
-    {"target_accept": 0.995},
-    {"step_size_adapt_method": "0.02"},
-)
 # In few dimensions a path often turns back at once, and draws stick. Auxiliary normal coordinates
 # make it run for half an orbit. (A least tree depth would too, but it breaks detailed balance.)
 _DIMENSION = 12
@@ -38,27 +29,10 @@ _DIMENSION = 12
 _FEWEST, _CHEAP = 10, 10_000
 
 
-def _attempts(settings: Settings) -> list[dict[str, Any]]:
-    stricter = (r for r in _RETRIES if r.get("target_accept", 1) > settings.target_accept)
-    return [{"target_accept": settings.target_accept}, *stricter]
-
-
-def layered(problem: Problem, mode: Maximum, settings: Settings, seed: int) -> Run:
-    return sample_layered(problem, mode, settings, seed, _attempts(settings))
-
-
-def _drawn(density: Density, settings: Settings, seed: int, **steps: Any) -> nutpie.Draws:
-    sizes = {name: getattr(settings, name) for name in ("draws", "tune", "chains", "cores")}
-    return nutpie.sample(density, seed=seed, **sizes, **steps)
-
-
 def chains(problem: Problem, i: int, transport: TransportMap, settings: Settings, seed: int) -> Run:
     """Those of one sample."""
     density = transported(problem.log_density, [i], [transport], _DIMENSION)
-    for steps in _attempts(settings):
-        u, stats = _drawn(density, settings, seed, **steps)
-        if not stats["diverging"].any():
-            break
+    u, stats = nutpie.sample_without_divergence(density, seed=seed, **settings.of_nutpie)
     return checked(problem[i : i + 1], u.reshape(-1, problem.size), stats)
 
 
@@ -69,7 +43,7 @@ def _jointly(
     if len(problem) < _FEWEST or problem.log_density.cost > _CHEAP:
         return {}
     density = transported(problem.log_density, range(len(maps)), maps)
-    u, stats = _drawn(density, settings, seed, target_accept=settings.target_accept)
+    u, stats = nutpie.sample(density, seed=seed, **settings.of_nutpie)
     u = u.reshape(-1, len(problem), problem.size).swapaxes(0, 1).copy()
     runs = enumerate(each_checked(problem, u, stats))
     return {i: run for i, run in runs if run.diagnostics.ok}
@@ -97,5 +71,5 @@ METHOD = Method(
     by_sampling(sample),
     _DEFAULTS,
     unaided=partial(sample_unaided, chains),
-    layered=layered,
+    layered=sample_layered,
 )
