@@ -190,7 +190,7 @@ def _quantiles(
     slow = bool(plain.integrals(law)) or not law.has_tapes
     theta = post.theta.reshape(-1, post.problem.size)
     theta = theta[:: max(1, int(len(theta) / max(draws / (_SLOW if slow else 1), _FEWEST)))]
-    at = Coordinates(("real",) * len(law.params), np.zeros((1, 2 * len(law.params))))
+    at = Coordinates.real(len(law.params))
     spread = np.sqrt(levels * (1 - levels) / len(theta))
     places = ((levels + np.array([[0], [-2], [2]]) * spread) * len(theta) - 0.5).round().astype(int)
     parts = []

@@ -82,9 +82,13 @@ class Coordinates:
     def first(self, size: int) -> "Coordinates":
         return Coordinates(self.kinds[:size], self.bounds[:, : 2 * size])
 
+    @classmethod
+    def real(cls, size: int, samples: int = 1) -> "Coordinates":
+        """Those in which u is the parameters themselves."""
+        return cls(("real",) * size, np.zeros((samples, 2 * size)))
+
     def natural(self) -> "Coordinates":
-        """The coordinates in which u is the parameters themselves."""
-        return Coordinates(("real",) * len(self.kinds), self.bounds)
+        return self.real(len(self.kinds), len(self.bounds))
 
     def inputs(self, u: Array) -> list[Array]:
         ends = self.bounds.T.reshape(-1, len(self.bounds), *[1] * (u.ndim - 2))

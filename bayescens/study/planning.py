@@ -275,7 +275,7 @@ def _cost(
     gradient = np.zeros(len(theta))
     if target is not None:
         wanted = resolve(target, law)
-        natural = Coordinates(("real",) * len(theta), np.zeros((1, 2 * len(theta))))
+        natural = Coordinates.real(len(theta))
         if not isinstance(wanted, ParametricTarget):
             raise InputError(
                 f"{wanted} is a future event; choose a parameter or a function of them"

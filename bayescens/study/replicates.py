@@ -78,7 +78,7 @@ def mean_failures(protocol: Protocol, cell: Cell, replicates: int) -> float:
 
 def _truth(target: Target, family: Family, theta: Array, samples: Samples, scores: Array) -> Array:
     size = len(samples)
-    at = Coordinates(("real",) * theta.shape[1], np.zeros((size, 2 * theta.shape[1])))
+    at = Coordinates.real(theta.shape[1], size)
     if isinstance(target, PredictiveTarget):
         law = OrderStatistic.of(
             target, Problem(family, None, samples), at, np.resize(theta, (size, 1, theta.shape[1]))
