@@ -26,6 +26,11 @@ _MOST_UNSURE = 0.1  # of the failures drawn as one mode's, those that may be ano
 _MOST = 8
 
 
+def named(conditions: Mapping[str, Any]) -> str:
+    shown = {k: f"{v:g}" if isinstance(v, int | float) else v for k, v in conditions.items()}
+    return ", ".join(f"{name} = {value}" for name, value in shown.items())
+
+
 @dataclass(frozen=True)
 class Stratum:
     conditions: Mapping[str, Any]
@@ -34,10 +39,7 @@ class Stratum:
 
     @property
     def name(self) -> str:
-        return ", ".join(
-            f"{name} = {f'{value:g}' if isinstance(value, int | float) else value}"
-            for name, value in self.conditions.items()
-        )
+        return named(self.conditions)
 
     def of(self, target: Target | str) -> Target | str:
         return At(target, **self.conditions) if self.conditions else target

@@ -45,9 +45,9 @@ def pieces(text: str) -> Iterator[tuple[bool, str]]:
     return ((k % 2 == 1, part) for k, part in enumerate(re.split(f"[{_OPEN}{_CLOSE}]", text)))
 
 
-def prose_list(items: Iterable[str]) -> str:
+def prose_list(items: Iterable[str], word: str = "and") -> str:
     *most, last = items
-    return f"{', '.join(most)} and {last}" if most else last
+    return f"{', '.join(most)} {word} {last}" if most else last
 
 
 class Run(NamedTuple):

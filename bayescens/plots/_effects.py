@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.checking.strata import Stratum, strata
+from bayescens.checking.strata import named, strata
 from bayescens.common import arguments
 from bayescens.data.columns import label
 from bayescens.errors import InputError
@@ -80,7 +80,7 @@ def life_stress(
         apart.append(own)
     for group, colour in coloured(apart):
         held = {name: value for name, value in group.conditions.items() if name != stress}
-        name = Stratum(held, group.law, None).name
+        name = named(held)
         laws = [
             law_at(fit.family, tuple(sorted((held | {stress: x}).items()))) for x in grid.tolist()
         ]

@@ -13,6 +13,7 @@ from bayescens.checking import alternatives
 from bayescens.checking.strata import Stratum, strata, stratum
 from bayescens.common.arguments import listed
 from bayescens.common.digits import sentence
+from bayescens.common.markup import prose_list
 from bayescens.data.names import per, unit_of, words
 from bayescens.decisions.replacement import Replacement
 from bayescens.families.design import MODE
@@ -21,7 +22,7 @@ from bayescens.report import leads
 from bayescens.report.families import DEPENDS
 from bayescens.report.leads import B10, MEDIAN
 from bayescens.report.question import Question, under_conditions
-from bayescens.report.words import Writer, joined, one_sided, percent, plain, share
+from bayescens.report.words import Writer, one_sided, percent, plain, share
 from bayescens.targets import At, Failures, Future, Hazard, Target
 
 _SCATTERED = 2000
@@ -108,12 +109,8 @@ def _tested(post: Solution) -> str:
 def _lives(say: Writer, found: Opening) -> Iterator[str]:
     post, use = say.post, found.use
     over = [k for k in leads.in_a_new_group(post) if k not in use.conditions]
-    lead = ", ".join(
-        filter(
-            None,
-            [use.name and f"at {use.name}", over and f"over all levels of {joined(over)}" or ""],
-        )
-    )
+    levels = f"over all levels of {prose_list(over)}" if over else ""
+    lead = ", ".join(filter(None, [use.name and f"at {use.name}", levels]))
     for life, name in ((B10, "B10 life, by which a tenth of units fail,"), (MEDIAN, "median life")):
         target = post.target(use.of(life))
         if text := say.life(target):
@@ -146,7 +143,7 @@ def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator
 
 def _running(post: Solution) -> str:
     needs = list(post.family.design.needs)
-    return "the units still running" + (f", of every {joined(needs)}" if needs else "")
+    return "the units still running" + (f", of every {prose_list(needs)}" if needs else "")
 
 
 def _count(lower: float, upper: float, kind: str = "") -> str:
@@ -294,7 +291,7 @@ def _try_rivals(post: Solution, found: Opening, thorough: bool) -> None:
             + f":\n  bayescens fit {_file(post)} --family {_quoted(str(better.model))}"
         )
     elif tried and thorough:
-        found.verdicts.append(f"None of these fits clearly better: {joined(tried, 'or')}.")
+        found.verdicts.append(f"None of these fits clearly better: {prose_list(tried, 'or')}.")
 
 
 def _file(post: Solution) -> str:

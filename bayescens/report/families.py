@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayescens.report.words import joined, plain
+from bayescens.common.markup import prose_list
+from bayescens.report.words import plain
 
 USUAL = ("weibull", "lognormal", "loglogistic", "gamma")
 _CLEAR = 2.0  # standard errors of a difference in elpd, and the least difference that counts
@@ -29,10 +30,11 @@ def families_verdict(table: pd.DataFrame, unit: str) -> str:
         )
     close, worse = fitted[~_worse(fitted)], list(fitted.index[_worse(fitted)])
     if len(close) == 1:
-        text = f"By cross-validation, {close.index[0]} is clearly better than {joined(worse)}."
+        text = f"By cross-validation, {close.index[0]} is clearly better than {prose_list(worse)}."
     else:
-        text = f"By cross-validation, the data cannot choose between {joined(sorted(close.index))}"
-        text += f", but rule out {joined(worse)}." if worse else "."
+        names = prose_list(sorted(close.index))
+        text = f"By cross-validation, the data cannot choose between {names}"
+        text += f", but rule out {prose_list(worse)}." if worse else "."
         lives = close["B10"].dropna()
         if len(lives) > 1 and lives.max() > DEPENDS * lives.min():
             text += (
@@ -44,4 +46,4 @@ def families_verdict(table: pd.DataFrame, unit: str) -> str:
                 f" Their B10 lives are close: {plain(lives.min())} to {plain(lives.max(), unit)}."
             )
     doubtful = list(fitted.index[fitted["status"] != "ok"])
-    return text + (f" The figures of {joined(doubtful)} are unreliable." if doubtful else "")
+    return text + (f" The figures of {prose_list(doubtful)} are unreliable." if doubtful else "")

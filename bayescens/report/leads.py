@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.checking.strata import incidence, strata
+from bayescens.checking.strata import incidence, named, strata
+from bayescens.common.markup import prose_list
 from bayescens.common.specs import FrozenMap
 from bayescens.families.design import DEFECTIVE, MODE, PART, Predictor
 from bayescens.inference.solution import Solution
 from bayescens.models.effects import New
-from bayescens.report.words import Writer, joined, percent, plain, share
+from bayescens.report.words import Writer, percent, plain, share
 from bayescens.targets import At, Quantile, Target
 from bayescens.targets.conditions import under
 
@@ -25,11 +26,6 @@ _SUBJECTS = {
 }
 _OPEN = 3.0  # the ratio of two upper bounds that shows a second possibility
 _DECILES = 2.5631  # standard deviations from the worst tenth to the best
-
-
-def named(conditions: Conditions) -> str:
-    shown = {k: f"{v:g}" if isinstance(v, int | float) else v for k, v in conditions.items()}
-    return ", ".join(f"{name} = {value}" for name, value in shown.items())
 
 
 def accelerating(post: Solution) -> list[str]:
@@ -181,4 +177,4 @@ def groups(say: Writer, use: Conditions) -> Iterator[str]:
         yield text + ", where a tenth are better or worse still." * (not text.endswith("."))
     if (new := in_a_new_group(post)) and (life := say.life(At(B10, **{**use, **new}))):
         where = named({k: v for k, v in use.items() if k not in new})
-        yield f"In a new {joined(list(new))}{f' at {where}' * bool(where)}, the B10 life is {life}"
+        yield f"In a new {prose_list(new)}{f' at {where}' * bool(where)}, the B10 life is {life}"

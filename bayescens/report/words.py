@@ -44,10 +44,6 @@ def share(fraction: float) -> str:
     return f"{float(f'{100 * fraction:.2g}'):g}%"
 
 
-def joined(names: list[str], word: str = "and") -> str:
-    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def one_sided(low: str, high: str, kind: str) -> str:
     """Empty for an interval with two ends."""
     return {"lower": f"at least {low}", "upper": f"at most {high}"}.get(kind, "")
