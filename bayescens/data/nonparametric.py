@@ -22,6 +22,11 @@ class Masses(NamedTuple):
     mass: Array
 
 
+def right_censored(data: LifeData) -> bool:
+    """Whether Kaplan and Meier's estimate will do. There may be late entry."""
+    return bool((((data.lower == data.upper) | np.isinf(data.upper)) & np.isinf(data.cutoff)).all())
+
+
 def at_risk(times: Array, time: Array, count: Array, entry: Array) -> Array:
     """The units that had entered before each of ``times``, and had not yet left."""
 
@@ -47,7 +52,7 @@ def estimate(data: LifeData, tolerance: float = 1e-7) -> Masses:
     """Turnbull's estimate, which is Kaplan and Meier's under right censoring and late entry."""
     lower, upper, count, entry, cutoff = data.merged()
     exact = lower == upper
-    if (exact | np.isinf(upper)).all() and np.isinf(cutoff).all():
+    if right_censored(data):
         return kaplan_meier(lower, exact, count, entry)
     lower, upper = np.maximum(lower, entry), np.minimum(upper, cutoff)
     # Rows are (lower, upper], so a failure at t starts just before t, and others just after.

@@ -12,6 +12,7 @@ from bayescens.common.types import Array
 from bayescens.data import nonparametric
 from bayescens.data.lifedata import LifeData
 from bayescens.data.names import per
+from bayescens.data.nonparametric import right_censored
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
 from bayescens.inference.weighted.counts import simulate_failures
@@ -50,11 +51,6 @@ def _survival(fit: Solution, group: Stratum) -> tuple[Array, Array]:
     level = np.r_[1.0, np.column_stack([after + mass, after]).ravel()]
     shown = np.isfinite(time) & (time >= group.data.entry.min())
     return time[shown], level[shown]
-
-
-def right_censored(data: LifeData) -> bool:
-    vague = data.counts["left-censored"] + data.counts["interval-censored"]
-    return not vague and "cutoff" not in data.truncation
 
 
 def _distribution(fit: Solution, prob: float, at: Any, ax: Any, which: str, ylabel: str) -> Any:

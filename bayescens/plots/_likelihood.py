@@ -9,10 +9,11 @@ from scipy import special
 
 from bayescens.checking.strata import strata
 from bayescens.data.lifedata import LifeData
+from bayescens.data.nonparametric import right_censored
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
 from bayescens.plots._bands import curves, times
-from bayescens.plots._curves import cdf, density, right_censored
+from bayescens.plots._curves import cdf, density
 from bayescens.plots._style import (
     COLOURS,
     DATA,

@@ -10,6 +10,7 @@ from bayescens.cli.paper.methods_section import stated_priors
 from bayescens.common.digits import sentence
 from bayescens.common.markup import math, prose_list
 from bayescens.common.printed import Printed, number
+from bayescens.data.nonparametric import right_censored
 from bayescens.inference.methods import BAYESIAN
 from bayescens.inference.solution import WeightedSolution
 from bayescens.notation.names import family_name
@@ -119,15 +120,10 @@ def of_results(document: Document, analysis: Analysis, where: Mapping[str, str])
     if isinstance(lead, WeightedSolution):
         yield from (sentence(symbols.prose(text)) for text in lead.diagnostics.problems)
     yield from (symbols.prose(text.rstrip(".")) + "." for text in analysis.left_out)
-    vague = (
-        data.counts["left-censored"] + data.counts["interval-censored"]
-        or "cutoff" in data.truncation
-    )
+    source = "kaplan1958" if right_censored(data) else "turnbull1976"
     for subject, names in _VIEWS.items():
         if labels := [where[name] for name in names if name in where]:
-            cited = (
-                document.cite("turnbull1976" if vague else "kaplan1958") if "cdf." in names else ""
-            )
+            cited = document.cite(source) if "cdf." in names else ""
             yield _show(labels, subject + cited)
 
 
