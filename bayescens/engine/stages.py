@@ -23,11 +23,11 @@ _OPTIMISED = 4000  # steps
 class At(NamedTuple):
     """A place in the memory: the same for all rows, or one for each."""
 
-    index: Any
+    place: Any
 
 
 class Stage(NamedTuple):
-    """Each row adds ``count`` times the tape's outputs to ``outputs``.
+    """Each row adds its count times the tape's outputs to ``outputs``.
 
     An input is a place, a number or a column. The first output is a term of the log density.
     """
@@ -35,7 +35,7 @@ class Stage(NamedTuple):
     tape: Tape
     inputs: Sequence[At | float | Array]
     outputs: Sequence[At]
-    count: Array
+    counts: Array
 
 
 class Kernel(NamedTuple):
@@ -53,11 +53,11 @@ def kernels(stages: Sequence[Stage], adjoints: int) -> tuple[list[Kernel], list[
     earlier one, reads.
     """
     forward, backward = [], []
-    for tape, inputs, (term, *outputs), count in (stage for stage in stages if len(stage.count)):
+    for tape, inputs, (term, *outputs), count in (stage for stage in stages if len(stage.counts)):
         if outputs:
             forward.append(_kernel(Stage(_variables(tape), inputs, outputs, count)))
         read = {k: value for k, value in enumerate(inputs) if isinstance(value, At)}
-        given, found = ([At(at.index + adjoints) for at in ats] for ats in (outputs, read.values()))
+        given, found = ([At(at.place + adjoints) for at in ats] for ats in (outputs, read.values()))
         reverse = Stage(_reversed(tape, tuple(read)), [*inputs, *given], [term, *found], count)
         backward.append(_kernel(reverse))
     return forward, backward[::-1]
@@ -88,13 +88,13 @@ _PLACE, _NUMBER, _PLACES, _COLUMN = range(4)
 
 def _kind(value: At | float | Array) -> int:
     if isinstance(value, At):
-        return _PLACES if np.ndim(value.index) else _PLACE
+        return _PLACES if np.ndim(value.place) else _PLACE
     return _COLUMN if np.ndim(value) else _NUMBER
 
 
 def _words(value: At | float | Array) -> Array:
     if isinstance(value, At):
-        return np.asarray(value.index, np.int64)
+        return np.asarray(value.place, np.int64)
     return np.asarray(value, float).view(np.int64)
 
 
@@ -105,8 +105,8 @@ def _kernel(stage: Stage) -> Kernel:
     features = code.parts.feature_tape(*(v for v in inputs if _kind(v) == _COLUMN))
     others = [value for value in inputs if _kind(value) != _COLUMN]
     words = [_words(value) for value in (*others, *stage.outputs, *features)]
-    spare = -len(stage.count) % LANES  # these lanes repeat the last row, with a count of 0
-    rows = [_words(np.pad(stage.count, (0, spare)))]
+    spare = -len(stage.counts) % LANES  # these lanes repeat the last row, with a count of 0
+    rows = [_words(np.pad(stage.counts, (0, spare)))]
     rows += [np.pad(column, (0, spare), "edge") for column in words if column.ndim]
     blocks = np.reshape(rows, (len(rows), -1, LANES)).swapaxes(0, 1)
     shared = [len(blocks), *(word for word in words if not word.ndim)]

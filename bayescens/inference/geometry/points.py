@@ -80,7 +80,8 @@ class Grid(Points):
     def __getitem__(self, chosen: Any) -> "Grid":
         arrays = self.u[chosen], self.log_weight[chosen], self.group[chosen], self.depth[chosen]
         basin = None if self.basin is None else self.basin[chosen]
-        return Grid(*map(np.ascontiguousarray, arrays), self.step, basin)
+        u, log_weight, group, depth = map(np.ascontiguousarray, arrays)
+        return Grid(u, log_weight, group, depth, self.step, basin)
 
     def joined(self) -> "Grid":
         """The nodes of all the basins of one posterior, as one sample."""

@@ -25,7 +25,7 @@ def sample_layered(problem: Problem, mode: Maximum, settings: Settings, seed: in
     with step("tuning"):
         density = standardised(problem, _tuned(problem, mode, rng, settings.cores))
     u, stats = nutpie.sample_without_divergence(density, seed=_seed(rng), **settings.of_nutpie)
-    return checked(problem, _with_unseen_levels(problem, np.vstack(u), rng), stats)
+    return checked(problem, _with_unseen_levels(problem, np.concatenate(u), rng), stats)
 
 
 def _seed(rng: np.random.Generator) -> int:
@@ -43,7 +43,7 @@ def _tuned(problem: Problem, mode: Maximum, rng: np.random.Generator, cores: int
     for _ in range(_MOST_PILOTS):
         density = standardised(problem, frame, size)
         drawn, _ = nutpie.sample(density, seed=_seed(rng), cores=cores, **_PILOT)
-        u, w = np.hsplit(np.vstack(drawn), [problem.size])
+        u, w = np.hsplit(np.concatenate(drawn), [problem.size])
         spread, kept = w.std(axis=0) + 1e-6, len(w) / (len(w) + size)
         scores = (w - w.mean(axis=0)) / spread
         correlation = kept * scores.T @ scores / len(w) + (1 - kept) * np.eye(size)

@@ -44,7 +44,7 @@ def standardised(problem: Problem, frame: Frame, kept: int = 0) -> Density:
     dimension, rotated = len(order), len(frame.centre)
     w, z, shift = (problem.size + k * dimension + np.arange(dimension) for k in range(3))
     z[:own], z[rotated:], total = order[:own], w[rotated:], At(shift[-1] + 1)
-    start = np.zeros(total.index + 1)
+    start = np.zeros(total.place + 1)
     start[z[:rotated]] = frame.centre
 
     def product(rows: Array, columns: Array, values: Array) -> Stage:
