@@ -62,7 +62,9 @@ def groups():
     race(simulated(38, 2))
     _, megabytes, text = child("-m", "benchmarks.groups")
     first, seconds = map(float, text.split()[-2:])
-    figures = f"{seconds:.0f} s, or {first:.0f} s with compiling; {megabytes:.0f} MB"
+    figures = (
+        f"{seconds:.0f} s, or {first:.0f} s for the first fit in a process; {megabytes:.0f} MB"
+    )
     show("10,000 rows in 1,000 groups", figures, seconds < 60 and megabytes < 1000)
 
 
