@@ -74,7 +74,8 @@ def _tails(x: Tensor, mu: Tensor, sigma: Tensor, q: Tensor) -> tuple[Tensor, Ten
     # The shape is the same in every row, so that its gamma functions are worked out only once.
     far_q = pt.switch(abs(q) < _NO_Q, _NO_Q, q)
     log_y = pt.switch(near, -50.0, far_q * w - pt.log(far_q**2))
-    below, above = log_gamma_tails(1 / far_q**2, pt.exp(log_y), log_y)
+    lower, upper = log_gamma_tails(1 / far_q**2, pt.exp(log_y), log_y)
+    below, above = pt.switch(far_q > 0, lower, upper), pt.switch(far_q > 0, upper, lower)
 
     q, w = pt.switch(near, q, 0.0), pt.switch(near, w, 0.0)
     score = w * pt.sqrt(2 * _excess(q * w))
@@ -84,7 +85,7 @@ def _tails(x: Tensor, mu: Tensor, sigma: Tensor, q: Tensor) -> tuple[Tensor, Ten
     tail = log_normal_cdf(-side * score) + pt.log1p(side * correction * mills)
     below = pt.switch(near, pt.switch(score > 0, log1mexp(tail), tail), below)
     above = pt.switch(near, pt.switch(score > 0, tail, log1mexp(tail)), above)
-    return pt.switch(far_q > 0, below, above), pt.switch(far_q > 0, above, below)
+    return below, above
 
 
 def logquantile(logp: Array, logq: Array, mu: Array, sigma: Array, q: Array) -> Array:
