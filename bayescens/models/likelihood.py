@@ -66,6 +66,16 @@ class Block:
     sample: Array
     column: Array  # each row's place within its sample
 
+    def merged(self) -> "Block":
+        """With the equal rows of a sample as one, in the place of the first."""
+        keys = np.vstack([self.ends.T, self.sample])
+        order = np.lexsort(keys)
+        new = np.flatnonzero(np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)])
+        count = np.zeros_like(self.count)
+        count[order[new]] = np.add.reduceat(self.count[order], new)
+        kept = count != 0
+        return Block(self.kind, self.ends[kept], count[kept], self.sample[kept], self.column[kept])
+
 
 def impossible(family: Family, lower: Array, upper: Array) -> Array:
     """The rows that lie outside the family's support, whatever its parameters."""

@@ -11,6 +11,7 @@ import numpy as np
 from bayescens.common.progress import each
 from bayescens.common.specs import FrozenMap
 from bayescens.common.types import Array
+from bayescens.data.lifedata import FAILURE
 from bayescens.data.samples import Samples
 from bayescens.engine import rowsum
 from bayescens.engine.derivatives import derivatives, unpack
@@ -252,7 +253,10 @@ class Problem:
 
     @cached_property
     def summed_blocks(self) -> list[Block]:
-        return as_nodes(self.blocks, self.rule) if self.rule else self.blocks
+        if self.rule:
+            return as_nodes(self.blocks, self.rule)
+        # The user's rows are distinct already; simulated ones repeat the times of censoring.
+        return [b.merged() if len(self) > 1 and b.kind != FAILURE else b for b in self.blocks]
 
     def _likelihood_parts(self, coordinates: Coordinates) -> list[tuple[Tape, Block]]:
         if self.family.design.effects:

@@ -30,6 +30,19 @@ def test_recombination_keeps_the_sums_with_positive_weights(seed):
     )
 
 
+def test_the_equal_rows_of_each_sample_are_summed_as_one():
+    rng = np.random.default_rng(1)
+    time, failed = rng.choice([0.5, 1.0, 2.0], (6, 40)), rng.random((6, 40)) < 0.5
+    count, entry = rng.integers(0, 3, (6, 40)), rng.choice([0.0, 0.2], (6, 40))
+    lower, upper = np.where(failed, entry, time), np.where(failed, time, np.inf)
+    samples = Samples(lower, upper, count.astype(float), entry)
+    problem, law = Problem(bc.families.get("weibull"), None, samples), stats.weibull_min(1.5)
+    assert sum(len(block.count) for block in problem.summed_blocks) <= 6 * (3 + 3 + 3 + 1)
+    expected = (count * np.log((law.sf(lower) - law.sf(upper)) / law.sf(entry))).sum(axis=1)
+    u = np.tile(np.log([1.5, 1.0]), (6, 1))
+    assert problem.log_likelihood.at(u, np.arange(6)) == pytest.approx(expected, rel=1e-12)
+
+
 def test_distinct_intervals_are_summed_as_a_few():
     data = intervals(3000)
     post = bc.fit(data, "weibull", method="quadrature")
