@@ -285,9 +285,13 @@ class Trial:
             }
             for k, name in enumerate(self.problem.structure.effects):
                 draw[name] = float(idata["posterior"][name.partition("[")[0]][0, 0, k])
-            units = idata["log_likelihood"]["likelihood"][0, 0]
-            assert float(units.sum()) == self.expected_loglik(self.problem.data, draw)
-            arviz.loo(idata)
+            units = idata["log_likelihood"]["likelihood"].to_numpy()
+            assert units[0, 0].sum() == self.expected_loglik(self.problem.data, draw)
+            # ArviZ cannot smooth weights that are all alike.
+            if np.ptp(units, axis=(0, 1)).all():
+                arviz.loo(idata)
+            else:
+                assert np.isfinite(self.result.loo().elpd)
 
     def command(self, name, *flags):
         settings = {"methods": [self.method], "seed": self.problem.seed, "targets": [self.target]}
