@@ -116,7 +116,7 @@ class _Mean(Integral, listed=False):
     """The mean of a family that has no closed form for it."""
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
-        return _log_integral(rule, family.log_quantile(rule.logp, rule.logq, *theta))
+        return _log_integral(rule, rule.log_quantiles(family, theta))
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
         return _log_moment(rule, quantile_taylor(family, at, u[..., None, :], *rule[:2]))
@@ -137,14 +137,15 @@ class Entropy(Integral):
         return -math.inf, math.inf
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
-        rule = Nodes(*(part[rule.logw > -40] for part in rule))  # a log density has no heavy tail
+        kept = rule.logw > -40  # a log density has no heavy tail
+        logp, logq, logw = (part[kept] for part in rule)
         if tape := _log_density_at_quantile(family):
-            (logs,) = tape(rule.logp, rule.logq, *theta)
+            (logs,) = tape(logp, logq, *theta)
         else:
-            times = np.exp(family.log_quantile(rule.logp, rule.logq, *theta))
+            times = np.exp(rule.log_quantiles(family, theta)[..., kept])
             logs = family.evaluate("logpdf", times, *theta)
-        lost = np.where(rule.logw > -16, np.nan, 0.0)  # as when some units never fail
-        return -np.where(np.isfinite(logs), logs, lost) @ np.exp(rule.logw)
+        lost = np.where(logw > -16, np.nan, 0.0)  # as when some units never fail
+        return -np.where(np.isfinite(logs), logs, lost) @ np.exp(logw)
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
         u = u[..., None, :]
@@ -170,7 +171,7 @@ class StandardDeviation(Integral):
     time_power = 1
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
-        logs = family.log_quantile(rule.logp, rule.logq, *theta)
+        logs = rule.log_quantiles(family, theta)
         mean = _log_integral(rule, logs)[..., None]
         gaps = np.maximum(logs, mean) + log_complement(-np.abs(logs - mean))
         return np.where(np.isinf(mean[..., 0]), np.inf, _log_integral(rule, 2 * gaps) / 2)

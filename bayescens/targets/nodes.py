@@ -1,6 +1,6 @@
 """Rules for an integral over the quantile function, and the choice of one that is fine enough."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,10 +25,17 @@ class Nodes(NamedTuple):
     logq: Array
     logw: Array
 
+    @property
+    def step(self) -> float:
+        return (_LAST - _FIRST) / (len(self.logw) - 1)
+
+    def log_quantiles(self, family: Family, theta: Array) -> Array:
+        """At the nodes. The latest are kept, since a table's integrals all need the same."""
+        return _log_quantiles(self.step, family, theta.tobytes(), theta.shape)
+
     def continued(self, values: Array, axis: int = -1) -> tuple[Array, Array]:
         """Logs at the nodes and then far past them, as a power tail goes on; and log weights."""
-        step = (_LAST - _FIRST) / (len(self.logw) - 1)
-        longer, values = nodes(step, _FURTHEST), np.moveaxis(values, axis, -1)
+        longer, values = nodes(self.step, _FURTHEST), np.moveaxis(values, axis, -1)
         run = (longer.logq[len(self.logq) :] - self.logq[-1]) / (self.logq[-1] - self.logq[-2])
         rise = values[..., -1:] - values[..., -2:-1]
         more = values[..., -1:] + np.where(np.isfinite(rise), rise, 0.0) * run
@@ -41,6 +48,13 @@ def nodes(step: float, last: float = _LAST) -> Nodes:
     score = 4 * np.sinh(t / 4)  # by default, out to a survival probability of 1e-77
     logw = np.log(np.cosh(t / 4)) - score**2 / 2
     return Nodes(special.log_ndtr(score), special.log_ndtr(-score), logw - special.logsumexp(logw))
+
+
+@lru_cache(maxsize=24)  # of at most _CELLS numbers each
+def _log_quantiles(step: float, family: Family, theta: bytes, shape: tuple[int, ...]) -> Array:
+    logs = family.log_quantile(*nodes(step)[:2], *np.frombuffer(theta).reshape(shape))
+    logs.flags.writeable = False
+    return logs
 
 
 class Integral(ParametricTarget, listed=False):
