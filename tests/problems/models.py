@@ -65,6 +65,23 @@ def _kumaraswamy(a, b):
     )
 
 
+def _generalized_gamma(mu, sigma, q):
+    """SciPy's CDF is 0 once its gamma variate underflows, though a small shape keeps it large."""
+    shape, power, scale = q**-2.0, q / sigma, np.exp(mu) * q ** (2 * sigma / q)
+    law = _frozen(stats.gengamma, shape, power, scale=scale)
+
+    def mended(function, from_log_cdf):
+        def at(x):
+            with np.errstate(all="ignore"):
+                log_z = power * np.log(np.maximum(x, 0) / scale)
+                first_term = from_log_cdf(shape * log_z - special.gammaln(shape + 1))
+            return np.where(log_z < -40, first_term, function(x))
+
+        return at
+
+    return _functions(law.pdf, mended(law.cdf, np.exp), mended(law.sf, lambda v: -np.expm1(v)))
+
+
 LAWS = {
     "exponential": Law(
         "exponential",
@@ -135,9 +152,7 @@ LAWS = {
     "generalized-gamma": Law(
         "generalized-gamma",
         {"mu": 0.4, "sigma": 0.7, "q": 0.8},
-        lambda mu, sigma, q: _frozen(
-            stats.gengamma, q**-2.0, q / sigma, scale=np.exp(mu) * q ** (2 * sigma / q)
-        ),
+        _generalized_gamma,
         "mu",
         {},
     ),
@@ -293,7 +308,7 @@ def _hazards(law, unit):
                 return np.where(base.cdf(x) < 0.5, np.log1p(-base.cdf(x)), np.log(base.sf(x)))
 
         return _functions(
-            lambda x: np.nan_to_num(ratio * base.pdf(x) * base.sf(x) ** (ratio - 1)),
+            lambda x: np.nan_to_num(ratio * base.pdf(x) * np.exp((ratio - 1) * logsf(x))),
             lambda x: -np.expm1(ratio * logsf(x)),
             lambda x: np.exp(ratio * logsf(x)),
         )

@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -9,6 +10,7 @@ import bayescens as bc
 from bayescens.models import likelihood
 from tests.problems import generator
 from tests.problems.generator import LATER, Features, Problem
+from tests.problems.models import LAWS
 from tests.problems.trial import Trial
 
 SLOW = {"mixture", "shared", "paper", *LATER}
@@ -51,3 +53,9 @@ def test_a_trial_notices_lost_survivors_and_lost_modes():
         assert Trial(Problem(features, 2)).counts["wrong"] >= 2
     with mock.patch.object(bc.Plan, "conform", lambda _, data: data.with_columns()):
         assert "CSV" in Trial(Problem(features, 2)).faults[0]
+
+
+def test_the_references_generalized_gamma_outlasts_underflow():
+    law, shape = LAWS["generalized-gamma"].scipy(mu=5.0, sigma=0.03, q=45.0), mpmath.mpf(45) ** -2
+    expected = mpmath.gammainc(shape, 0, shape * mpmath.exp(-45 * 5 / 0.03), regularized=True)
+    assert (law.cdf(1.0), 1 - law.sf(1.0)) == pytest.approx([float(expected)] * 2, rel=1e-10)
