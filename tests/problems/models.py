@@ -66,20 +66,21 @@ def _kumaraswamy(a, b):
 
 
 def _generalized_gamma(mu, sigma, q):
-    """SciPy's CDF is 0 once its gamma variate underflows, though a small shape keeps it large."""
-    shape, power, scale = q**-2.0, q / sigma, np.exp(mu) * q ** (2 * sigma / q)
+    """SciPy's tail is 0 once its gamma variate underflows, though a small shape keeps it large."""
+    shape, power, scale = q**-2.0, q / sigma, np.exp(mu) * abs(q) ** (2 * sigma / q)
     law = _frozen(stats.gengamma, shape, power, scale=scale)
 
-    def mended(function, from_log_cdf):
+    def mended(function, is_lower_gamma):
         def at(x):
             with np.errstate(all="ignore"):
                 log_z = power * np.log(np.maximum(x, 0) / scale)
-                first_term = from_log_cdf(shape * log_z - special.gammaln(shape + 1))
-            return np.where(log_z < -40, first_term, function(x))
+                first = shape * log_z - special.gammaln(shape + 1)  # of the series, as a log
+                tail = np.where(is_lower_gamma, np.exp(first), -np.expm1(first))
+            return np.where(log_z < -40, tail, function(x))
 
         return at
 
-    return _functions(law.pdf, mended(law.cdf, np.exp), mended(law.sf, lambda v: -np.expm1(v)))
+    return _functions(law.pdf, mended(law.cdf, q > 0), mended(law.sf, q < 0))
 
 
 LAWS = {

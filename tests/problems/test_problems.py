@@ -55,7 +55,9 @@ def test_a_trial_notices_lost_survivors_and_lost_modes():
         assert "CSV" in Trial(Problem(features, 2)).faults[0]
 
 
-def test_the_references_generalized_gamma_outlasts_underflow():
-    law, shape = LAWS["generalized-gamma"].scipy(mu=5.0, sigma=0.03, q=45.0), mpmath.mpf(45) ** -2
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_references_generalized_gamma_outlasts_underflow(sign):
+    law, shape = LAWS["generalized-gamma"].scipy(sign * 5.0, 0.03, sign * 45.0), 45.0**-2
     expected = mpmath.gammainc(shape, 0, shape * mpmath.exp(-45 * 5 / 0.03), regularized=True)
-    assert (law.cdf(1.0), 1 - law.sf(1.0)) == pytest.approx([float(expected)] * 2, rel=1e-10)
+    small, large = (law.cdf(1.0), law.sf(1.0))[::sign]
+    assert (small, 1 - large) == pytest.approx([float(expected)] * 2, rel=1e-10)
