@@ -17,6 +17,7 @@ from bayescens.data.names import unit_of
 from bayescens.errors import InputError
 from bayescens.families.design import MODE
 from bayescens.inference.answers import levels_of
+from bayescens.inference.geometry.points import Grid, Points
 from bayescens.inference.solution import Targets, WeightedSolution
 from bayescens.inference.statuses import figures
 from bayescens.inference.statuses.reasons import OUTSIDE_SUPPORT, first
@@ -31,6 +32,7 @@ _FIGURES = ("median", "lower", "upper")
 _FEW = 20  # distinct rows, which are answered one by one from every draw
 _WORK, _FEWEST, _CELLS = 2e7, 400, 200_000  # rows times draws, in all and at once
 _SLOW = 5  # the cost of an integral within a target, of which only a part is made up
+_SMOOTHED = 32  # ranks
 
 
 def running_units(post: WeightedSolution) -> tuple[pd.DataFrame, str]:
@@ -191,28 +193,40 @@ def _quantiles(
     theta = post.theta.reshape(-1, post.problem.size)
     theta = theta[:: max(1, int(len(theta) / max(draws / (_SLOW if slow else 1), _FEWEST)))]
     at = Coordinates.real(len(law.params))
-    spread = np.sqrt(levels * (1 - levels) / len(theta))
-    places = ((levels + np.array([[0], [-2], [2]]) * spread) * len(theta) - 0.5).round().astype(int)
+    places = _places(post.estimator.points, levels, len(theta))
     parts = []
     for rows in each(
         "predicting", np.array_split(np.arange(len(units)), 1 + len(units) * len(theta) // _CELLS)
     ):
         args = *theta.T[: len(post.family.params)], *features(rows, theta), *(a[rows] for a in ages)
         u = np.moveaxis(np.array(np.broadcast_arrays(*args, np.empty((len(rows), 1)))[:-1]), 0, -1)
-        drawn = np.sort(_values(plain, law, at, u), axis=1)
+        drawn = np.sort(_links(plain, law, at, u), axis=1)
         drawn[np.isnan(drawn[:, -1])] = np.nan
-        parts.append(drawn[:, places.clip(0, len(theta) - 1)])
-    value, below, above = np.moveaxis(np.concatenate(parts), 1, 0)
+        parts.append(drawn[:, places].mean(axis=-1))
+    links = np.moveaxis(np.concatenate(parts), 1, 0)
+    is_log = not isinstance(plain, ParametricTarget) or plain.is_log(law)
+    value, below, above = np.exp(links) if is_log else links
     return value, (above - below) / 4
 
 
-def _values(target: Target, law: Any, at: Coordinates, u: Array) -> Array:
+def _places(points: Points, levels: Array, draws: int) -> Array:
+    """The ranks to average for each level, and for two standard errors below and above it.
+
+    A grid's draws lie on its nodes, so their quantiles move in jumps unless smoothed over a step.
+    """
+    spread = np.sqrt(levels * (1 - levels) / draws)
+    scores = special.ndtri((levels + np.array([[0], [-2], [2]]) * spread).clip(0, 1))[..., None]
+    if isinstance(points, Grid):
+        scores = scores + points.step / 2 * special.ndtri((np.arange(_SMOOTHED) + 0.5) / _SMOOTHED)
+    return (special.ndtr(scores) * draws - 0.5).round().astype(int).clip(0, draws - 1)
+
+
+def _links(target: Target, law: Any, at: Coordinates, u: Array) -> Array:
     """At points (rows, draws, parameters). A future failure is drawn, once for each."""
     if isinstance(target, ParametricTarget):
-        link = target.link(law, at, u)
-        return np.exp(link) if target.is_log(law) else link
+        return target.link(law, at, u)
     if not isinstance(target, Future):
         raise InputError(f"{target} is of the units in the data; to predict others, use Future")
     levels = np.random.default_rng(0).permutation((np.arange(u.shape[1]) + 0.5) / u.shape[1])
     logp = np.log(special.betaincinv(target.k, target.of - target.k + 1, levels))
-    return np.exp(law.log_quantile(logp, log_complement(logp), *np.moveaxis(u, -1, 0)))
+    return law.log_quantile(logp, log_complement(logp), *np.moveaxis(u, -1, 0))

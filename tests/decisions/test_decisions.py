@@ -154,6 +154,22 @@ def test_every_kind_of_model(kind):
         assert total == pytest.approx(post.estimate("Failures(0.5)").value, rel=1e-2)
 
 
+@pytest.mark.parametrize(
+    "hyperpriors", [{"h": "Gamma(6, 2)"}, {"h": "Gamma(6, 2)", "g": "Gamma(6, 3)"}]
+)
+def test_many_rows_do_not_jump_with_a_grids_nodes(hyperpriors):
+    priors = {"rate": f"Gamma({'g' if 'g' in hyperpriors else 2}, h)"} | hyperpriors
+    for times in bc.datasets.insulating_fluid(), bc.datasets.insulating_fluid()[::4]:
+        post = bc.fit(bc.LifeData(times), "exponential", priors, method="quadrature")
+        row = post.predict({"age": np.arange(25)}, "B10", age="age").iloc[-1]  # it has no memory
+        exact = (
+            post.estimate("B10", "AbsoluteError").value,
+            *post.interval("B10", kind="equal-tailed"),
+        )
+        for name, value in zip(("median", "lower", "upper"), exact, strict=True):
+            assert abs(row[name] - value) < 2 * row[f"{name}_error"]
+
+
 def test_the_running_units_and_their_plots(conjugate):
     table = conjugate.predict(None, "F(5)")
     assert table[["age", "units"]].to_numpy().tolist() == [[10, 10]]
