@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import constants, special
 
 from bayescens.common.arguments import choose, listed, probability
 from bayescens.common.numeric import log_complement
@@ -227,6 +227,7 @@ def _links(target: Target, law: Any, at: Coordinates, u: Array) -> Array:
         return target.link(law, at, u)
     if not isinstance(target, Future):
         raise InputError(f"{target} is of the units in the data; to predict others, use Future")
-    levels = np.random.default_rng(0).permutation((np.arange(u.shape[1]) + 0.5) / u.shape[1])
+    # Even, and in no random order: a shuffle could be the very one that shuffled the draws.
+    levels = (np.arange(u.shape[1]) + 0.5) * constants.golden % 1
     logp = np.log(special.betaincinv(target.k, target.of - target.k + 1, levels))
     return law.log_quantile(logp, log_complement(logp), *np.moveaxis(u, -1, 0))

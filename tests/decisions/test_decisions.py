@@ -118,10 +118,12 @@ def test_replacing_early_may_not_pay(shape, planned):
     assert found.cost_rate == pytest.approx(0.8 / special.gamma(1 + 1 / shape), rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["nuts", "quadrature", "importance", "metropolis"])
 @pytest.mark.parametrize("rows", [3, 500])
-def test_predictions_of_a_conjugate_regression(rows):
+def test_predictions_of_a_conjugate_regression(rows, method):
     data = bc.LifeData([1, 2, 3, 10], [1, 1, 1, 0], [1, 1, 1, 10], covariates={"load": [1] * 4})
-    post = bc.fit(data, bc.Model("exponential", rate="c*load"), {"c": "Gamma(1, 1)"}, seed=1)
+    model = bc.Model("exponential", rate="c*load")
+    post = bc.fit(data, model, {"c": "Gamma(1, 1)"}, method=method, seed=1)
     load = np.linspace(1, 3, rows)
     table = pd.DataFrame({"status": "on", "load": load, "t": 5 * load}, np.arange(rows) + 7)
     found = post.predict(table, ["R(10)", "Future(1, of=1)"], 0.9, age="t")
@@ -131,7 +133,8 @@ def test_predictions_of_a_conjugate_regression(rows):
     for name, level in (("lower", 0.05), ("median", 0.5), ("upper", 0.95)):
         exact = np.exp(-10 * load * RATE.isf(level)), 107 * ((1 - level) ** -0.25 - 1) / load
         miss = np.abs(found[name] - np.column_stack(exact).ravel())
-        assert (miss < 5 * found[f"{name}_error"]).all()
+        # A grid leaves out the mass below e^-25, which is in no error.
+        assert (miss < 5 * found[f"{name}_error"] + 1e-9).all()
 
 
 @pytest.mark.parametrize("kind", ["competing", "hazards", "mixture", "limited", "step"])

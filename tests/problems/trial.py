@@ -254,10 +254,11 @@ class Trial:
         if not hasattr(self.result, "predict"):
             return
         post, at, t = self.result, self.problem.structure.at, self.problem.time(0.3)
-        table = post.predict({**at, "age": np.linspace(t, 0, 25)}, f"F({t})", age="age")
-        one = post.estimate(bc.At(f"F({t})", **at), "AbsoluteError")
-        many = [(*table[["median", "median_error", "status", "reason"]].iloc[-1],)]
-        self.compare(many, [(one.value, one.error, one.status, one.reason)], "a single row")
+        for target in f"F({t})", "Future(1, of=1)":
+            row = post.predict({**at, "age": np.linspace(t, 0, 25)}, target, 0.9, "age").iloc[-1]
+            ends = "lower", "median", "upper"
+            many = [(row[k], row[f"{k}_error"], row["status"], row["reason"]) for k in ends]
+            self.compare(many, figures(post, bc.At(target, **at)), "a single row")
         plan = post.replacement(1, 20, at=at)
         assert plan.status != "ok" or 0 <= plan.cost_rate <= plan.run_to_failure, plan
         self.each(bc.plots, "replacement", plan)
