@@ -189,8 +189,10 @@ class Trial:
                     self.counts[result.method, "sound but flagged" if sound else "flagged"] += 1
                     self.flags += [("flagged", result.method, reason)] * bool(sound)
                     continue
+                # Strictly to each side, since a threshold gives the hazard an atom at 0.
+                reach = 4 * error + 1e-14 * abs(value) + 1e-300
                 (low, se), (high, also) = (
-                    reference.mean(below(reference.theta, value + k * error)) for k in (-4, 4)
+                    reference.mean(below(reference.theta, value + k * reach)) for k in (-1, 1)
                 )
                 if low - 4 * se - 0.003 <= level <= high + 4 * also + 0.003:
                     self.counts[result.method, "right"] += 1
