@@ -76,6 +76,17 @@ def test_the_model_can_be_transformed(name):
     assert theirs[first].values == pytest.approx(post.idata["log_prior"][first].values)
 
 
+@pytest.mark.parametrize("progress", [True, False])
+def test_pymc_says_that_it_is_compiling(gamma_4_107, progress, monkeypatch, capsys):
+    def interrupted(**_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pm, "sample", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bc.fit(*gamma_4_107, method="pymc", progress=progress)
+    assert ("compiling" in capsys.readouterr().err) == progress
+
+
 def test_arviz_checks_run():
     post = bc.fit(
         bc.read("time,status\n1,1\n2,1\n4,1\n5,0\n7,1\n9,0"),

@@ -6,6 +6,7 @@ Abril-Pla et al. (2023), "PyMC: a modern, and comprehensive probabilistic progra
 Python".
 """
 
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -42,6 +43,8 @@ def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator
         if not {"step", "nuts"} & options.keys():
             options["target_accept"] = settings.target_accept
         with silenced(), model, step("sampling", shown=False):  # PyMC has a bar of its own
+            if options["progressbar"]:  # which it draws only once it has compiled
+                print("PyMC is compiling the model.", file=sys.stderr)
             if callable(method := options.get("step")) and not hasattr(method, "vars"):
                 options["step"] = method()  # a step method can be made only inside its model
             idata = library("pymc").sample(**options)
