@@ -309,7 +309,7 @@ def _hazards(law, unit):
                 return np.where(base.cdf(x) < 0.5, np.log1p(-base.cdf(x)), np.log(base.sf(x)))
 
         return _functions(
-            lambda x: np.nan_to_num(ratio * base.pdf(x) * np.exp((ratio - 1) * logsf(x))),
+            lambda x: np.nan_to_num(ratio * base.pdf(x) * np.exp((ratio - 1) * logsf(x)), posinf=0),
             lambda x: -np.expm1(ratio * logsf(x)),
             lambda x: np.exp(ratio * logsf(x)),
         )
