@@ -16,6 +16,11 @@ from bayescens.priors.prior import Prior
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
+def _in_doubles(distribution: Any, *arguments: float) -> Any:
+    """PyTensor 2 holds a Python float such as 3.0 in single precision, and then rounds 1/3."""
+    return partial(distribution.dist, *map(np.float64, arguments))
+
+
 class _Improper(Prior):
     @property
     def proper(self) -> bool:
@@ -135,7 +140,7 @@ class Gamma(_ShapeRate):
         return stats.gamma(self.shape, scale=1 / self.rate)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.Gamma.dist, self.shape, self.rate)
+        return _in_doubles(pm.Gamma, self.shape, self.rate)
 
 
 @dataclass(frozen=True, repr=False)
@@ -170,7 +175,7 @@ class Weibull(_ShapeRate):
         return stats.weibull_min(self.shape, scale=self.rate ** (-1 / self.shape))
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.Weibull.dist, self.shape, self.rate ** (-1 / self.shape))
+        return _in_doubles(pm.Weibull, self.shape, self.rate ** (-1 / self.shape))
 
 
 @dataclass(frozen=True, repr=False)
@@ -238,7 +243,7 @@ class InverseGamma(Prior):
         return stats.invgamma(self.shape, scale=self.scale)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.InverseGamma.dist, self.shape, self.scale)
+        return _in_doubles(pm.InverseGamma, self.shape, self.scale)
 
 
 @dataclass(frozen=True, repr=False)
@@ -284,7 +289,7 @@ class Normal(Prior):
         return stats.norm(self.mu, self.sigma)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.Normal.dist, self.mu, self.sigma)
+        return _in_doubles(pm.Normal, self.mu, self.sigma)
 
 
 @dataclass(frozen=True, repr=False)
@@ -326,7 +331,7 @@ class LogNormal(Prior):
         return stats.lognorm(self.sigma, scale=np.exp(self.mu))
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.LogNormal.dist, self.mu, self.sigma)
+        return _in_doubles(pm.LogNormal, self.mu, self.sigma)
 
 
 @dataclass(frozen=True, repr=False)
@@ -366,7 +371,7 @@ class HalfNormal(Prior):
         return stats.halfnorm(scale=self.sigma)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.HalfNormal.dist, self.sigma)
+        return _in_doubles(pm.HalfNormal, self.sigma)
 
 
 @dataclass(frozen=True, repr=False)
@@ -411,7 +416,7 @@ class Beta(Prior):
         return stats.beta(self.a, self.b)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.Beta.dist, self.a, self.b)
+        return _in_doubles(pm.Beta, self.a, self.b)
 
 
 @dataclass(frozen=True, repr=False)
@@ -461,4 +466,4 @@ class Uniform(Prior):
         return stats.uniform(self.low, self.high - self.low)
 
     def to_pymc(self, pm: Any) -> Any:
-        return partial(pm.Uniform.dist, self.low, self.high)
+        return _in_doubles(pm.Uniform, self.low, self.high)
