@@ -16,8 +16,9 @@ from bayescens.families import Family
 from bayescens.families.design import MODE
 from bayescens.inference.methods.mle import maximum_likelihood
 from bayescens.inference.solution import Solution
+from bayescens.models.competing import may_be_of
 from bayescens.models.likelihood import checked, family_for
-from bayescens.models.modes import candidates, may_be_of
+from bayescens.models.modes import candidates
 from bayescens.models.problem import Problem
 from bayescens.models.regression import Model
 from bayescens.targets import At, Reliability, Target

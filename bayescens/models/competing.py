@@ -102,6 +102,12 @@ def mode_label(mode: str) -> str:
     return f"{MODE}[{label(mode)}]"
 
 
+def may_be_of(mode: str, family: Family, columns: Columns) -> Array:
+    """Which rows have this mode, a masked one that may be it, or an unknown one."""
+    (feature,) = (f for f in family.design.features if f.label == mode_label(mode))
+    return feature.compute(columns)
+
+
 def _named(text: str, modes: tuple[str, ...]) -> list[str]:
     names, known = [text] if text in modes else text.split("|"), {name: name for name in modes}
     return [choose("failure mode", name.strip(), known) for name in names]

@@ -12,8 +12,8 @@ from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
 from bayescens.data.samples import Samples
 from bayescens.families import Family
-from bayescens.families.design import MODE, Columns
-from bayescens.models.competing import mode_label
+from bayescens.families.design import MODE
+from bayescens.models.competing import may_be_of
 from bayescens.models.likelihood import SHARE, term_tape
 from bayescens.models.problem import Problem
 
@@ -48,12 +48,6 @@ def unlike_simulated_modes(family: Family, data: LifeData) -> bool:
 def candidates(family: Family, modes: Array) -> Array:
     """The number of modes by which each row may have failed."""
     return np.sum([may_be_of(mode, family, {MODE: modes}) for mode in family.design.modes], axis=0)
-
-
-def may_be_of(mode: str, family: Family, columns: Columns) -> Array:
-    """Which rows have this mode, a masked one that may be it, or an unknown one."""
-    (feature,) = (f for f in family.design.features if f.label == mode_label(mode))
-    return feature.compute(columns)
 
 
 def share_error(problem: Problem, typical: Callable[[], Array]) -> float:
