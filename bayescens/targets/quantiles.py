@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.arguments import probability
-from bayescens.common.numeric import log_complement
+from bayescens.common.numeric import LOG_RANGE, log_complement
 from bayescens.common.types import Array
 from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates
 from bayescens.targets.base import ParametricTarget, Taylor, TimeTarget, outer
+
+_HALVINGS = 32
 
 
 def quantile_taylor(
@@ -42,6 +44,18 @@ def quantile_taylor(
     return [np.log(x), rate, bend - outer(rate, rate)]
 
 
+def _by_bisection(family: Family, at: Coordinates, u: Array, logp: float) -> Array:
+    """log Q(p) at points where a parameter overflows. The CDF's tape needs only its logarithm.
+
+    With one failure the shape can be near 0. The scale then overflows while an early quantile
+    is near 0.
+    """
+    log_time, tape = np.zeros(len(u)), family.tape("logcdf")
+    for step in LOG_RANGE * 0.5 ** np.arange(1, _HALVINGS):
+        log_time += np.where(at.run(tape, u, np.exp(log_time)) > logp, -step, step)
+    return np.where(log_time > LOG_RANGE - 1, np.inf, log_time)
+
+
 @dataclass(frozen=True, repr=False)
 class Quantile(TimeTarget, ParametricTarget):
     """The time by which a fraction p has failed, F⁻¹(p). ``Quantile(0.1)`` is the B10 life.
@@ -64,7 +78,13 @@ class Quantile(TimeTarget, ParametricTarget):
 
     def link(self, family: Family, at: Coordinates, u: Array) -> Array:
         theta = np.moveaxis(at.theta(u), -1, 0)
-        return family.log_quantile(np.log(self.p), np.log1p(-self.p), *theta)
+        link = family.log_quantile(np.log(self.p), np.log1p(-self.p), *theta)
+        overflows = (at.stretched & (np.abs(u) > LOG_RANGE)).any(axis=-1)
+        if family.has_tapes and overflows.any():
+            link = link.copy()
+            own = at[np.nonzero(overflows)[0]]
+            link[overflows] = _by_bisection(family, own, u[overflows], np.log(self.p))
+        return link
 
     def taylor(self, family: Family, at: Coordinates, u: Array) -> Taylor:
         return quantile_taylor(family, at, u, np.log(self.p), np.log1p(-self.p))

@@ -1,6 +1,6 @@
 """Samples whose posteriors have been located, and the grids that cover them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from bayescens.models.problem import Problem
 MOST_GRID_PARAMETERS = 3
 FINEST = {1: 1 / 256, 2: 1 / 64, 3: 1 / 8}  # steps, by the number of parameters
 CONVERGED = 2e-3  # the `discrepancy` at which a grid is fine enough to integrate on
+_LINEAR_REACH = 15.0  # typical distances from the peak: about 10 standard deviations of a normal
 _WIDENINGS, _WIDER, _GAIN = 4, 2.0, 1e-6
 
 
@@ -94,14 +95,31 @@ def _widened(problem: Problem, ridge: Ridge) -> Ridge:
     return ridge
 
 
+def standardiser(values: Array, weight: Array) -> Callable[[Array], Array]:
+    """A rising map that gives each sample's weighted values a mean of 0 and a variance of 1.
+
+    It is nearly linear, but draws in the far tails: with one or two failures, a log scale has no
+    variance.
+    """
+
+    def mean(x: Array) -> Array:
+        return (weight * x).sum(axis=1, keepdims=True)
+
+    peak = np.take_along_axis(values, weight.argmax(axis=1)[:, None], axis=1)
+    reach = _LINEAR_REACH * mean(np.sqrt(np.abs(values - peak))) ** 2
+    drawn_in = np.arcsinh((values - peak) / reach)
+    centre = mean(drawn_in)
+    deviation = np.sqrt(mean((drawn_in - centre) ** 2))
+    return lambda x: (np.arcsinh((x - peak) / reach) - centre) / deviation
+
+
 def discrepancy(points: Grid) -> Array:
     """How far the coarser grid is off in mass, mean and variance, in units of the posterior's."""
     weight = points.weight
     excess = weight * (points.group * 2 ** points.u.shape[2] - 1)
     worst = np.abs(excess.sum(axis=1))
     for u in np.moveaxis(points.u, 2, 0):
-        centred = u - (weight * u).sum(axis=1, keepdims=True)
-        z = centred / np.sqrt((weight * centred**2).sum(axis=1, keepdims=True))
+        z = standardiser(u, weight)(u)
         for moment in (z, z**2 / 4):
             worst = np.maximum(worst, np.abs((excess * moment).sum(axis=1)))
     return worst

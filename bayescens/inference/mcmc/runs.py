@@ -10,7 +10,12 @@ from bayescens.common.numeric import normalised
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer
 from bayescens.inference.geometry.points import Draws, Grid, Points, group_sums, in_order
-from bayescens.inference.geometry.regions import MOST_GRID_PARAMETERS, Region, discrepancy
+from bayescens.inference.geometry.regions import (
+    MOST_GRID_PARAMETERS,
+    Region,
+    discrepancy,
+    standardiser,
+)
 from bayescens.inference.mcmc.diagnostics import Diagnostics, check_chains
 from bayescens.inference.statuses import draws, posterior
 from bayescens.inference.statuses.reasons import first
@@ -18,6 +23,7 @@ from bayescens.inference.weighted.estimator import FromDraws
 from bayescens.models.labels import ordered
 from bayescens.models.problem import Problem
 
+_HUGE = 1e300
 _WEIGHTLESS = 1e-10  # most of a fine grid, which cannot move a distribution function
 _SLIGHT = 1e-3  # a basin this light is judged only by the checks on the whole chains
 
@@ -68,6 +74,7 @@ def each_checked(problem: Problem, u: Array, stats: dict[str, Array], chains: in
     """The runs with draws (samples, draws, unknowns)."""
     by_chain = u.reshape(len(u), chains or len(stats["diverging"]), -1, u.shape[2])
     theta, family = problem.coordinates.theta(by_chain), problem.family
+    theta = theta.clip(-_HUGE, _HUGE)  # with one failure, a few draws of a scale overflow
     checks = check_chains(family.params, theta, stats, family.places)
     return [Run(*pair, stats=stats) for pair in zip(u, checks, strict=True)]
 
@@ -124,11 +131,8 @@ def against_grid(problem: Problem, points: Points, grid: Grid, foreign: bool = F
     nodes, found = grid[:, (grid.weight > _WEIGHTLESS).any(axis=0)], []
     points, nodes = in_order(problem, points), in_order(problem, nodes)
     for ours, theirs in zip(*(np.moveaxis(p.u, 2, 0) for p in (points, nodes)), strict=True):
-        centre = (nodes.weight * theirs).sum(axis=1, keepdims=True)
-        width = np.sqrt((nodes.weight * (theirs - centre) ** 2).sum(axis=1, keepdims=True))
-        drawn, summed = (
-            _smooth_cdf(p, (u - centre) / width) for p, u in ((points, ours), (nodes, theirs))
-        )
+        scores = standardiser(theirs, nodes.weight)
+        drawn, summed = _smooth_cdf(points, scores(ours)), _smooth_cdf(nodes, scores(theirs))
         found.append([np.abs(drawn.value - summed.value).T, drawn.error.T, summed.error.T])
     gap, of_draws, of_grid = np.concatenate(found, axis=1)
     unresolved = posterior.unresolved_checking_grid(discrepancy(grid)) if grid.refined else ""
