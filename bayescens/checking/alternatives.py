@@ -18,7 +18,7 @@ from bayescens.families import Family
 from bayescens.inference.geometry.modes import find_modes
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.mle import maximum_likelihood
-from bayescens.inference.one_sample import pose, solve
+from bayescens.inference.one_sample import pose, pose_likelihood, solve
 from bayescens.inference.solution import Solution
 from bayescens.models.competing import Competing
 from bayescens.models.limited import Limited
@@ -55,9 +55,10 @@ def _peak(data: LifeData, model: Any) -> tuple[float, Family | None]:
     A mixture's likelihood has spikes at near ties, so it is taken at its posterior mode.
     """
     with suppress(InputError), np.errstate(all="ignore"):
-        problem = pose(data, model, None)
+        problem = pose_likelihood(data, model)
         if not problem.family.design.parts:
-            return maximum_likelihood(problem.likelihood()).loglik[0], problem.family
+            return maximum_likelihood(problem).loglik[0], problem.family
+        problem = pose(data, model, None)
         mode = find_modes(problem, problem.log_density).main
         return problem.log_likelihood.value(mode.u)[0], problem.family
     return np.nan, None

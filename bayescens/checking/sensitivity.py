@@ -13,6 +13,7 @@ from bayescens.common.types import Array
 from bayescens.errors import InputError
 from bayescens.inference.solution import WeightedSolution
 from bayescens.models.priors import resolve_priors
+from bayescens.priors import TimeCensored
 
 
 class _Limits(NamedTuple):
@@ -44,7 +45,9 @@ def prior_sensitivity(post: WeightedSolution) -> pd.DataFrame:
     theta = theta[((theta > low) & (theta < high)).all(axis=1)]  # a few may overflow or underflow
     scores = special.ndtri((theta.argsort(axis=0).argsort(axis=0) + 0.5) / len(theta))
     records = []
-    defaults = replace(post.problem, priors=resolve_priors(post.family, None)[1])
+    # TimeCensored is a default, and so is its own baseline.
+    tilted = {name: p for name, p in post.priors.items() if isinstance(p, TimeCensored)}
+    defaults = replace(post.problem, priors=resolve_priors(post.family, tilted)[1])
     ours, theirs = post.problem.prior_kernels(theta), defaults.prior_kernels(theta)
     for j in range(len(names)):
         prior = list(post.priors.values())[j]

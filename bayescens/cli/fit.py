@@ -1,5 +1,6 @@
 """``bayescens fit``."""
 
+import math
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import astuple, replace
@@ -18,8 +19,9 @@ from bayescens.errors import InputError
 from bayescens.fitting import comparing, fit as fitting
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.method import Method
-from bayescens.inference.one_sample import pose, solve
+from bayescens.inference.one_sample import pose_likelihood, solve
 from bayescens.inference.solution import Solution, WeightedSolution
+from bayescens.inference.statuses.posterior import NO_FAILURE
 from bayescens.inference.tables import estimates_table, intervals_table, readable_intervals
 from bayescens.io.writing import fit_record
 from bayescens.report.answer import Opening, opening
@@ -38,7 +40,7 @@ def fit(args: Namespace) -> None:
     if job.saved:
         result: Any = job.saved
     elif method.kind == "classical":
-        result = solve(job.data, pose(job.data, job.family, None).likelihood(), method, None, 0)
+        result = solve(job.data, pose_likelihood(job.data, job.family), method, None, 0)
     else:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
     writes: dict[str, Any] = {args.save: result.save} if args.save else {}
@@ -114,6 +116,9 @@ def _summary(result: Solution, question: Question, found: Opening) -> pd.DataFra
     name, loss = ("median", "AbsoluteError") if weighted else ("estimate", None)
     middle = estimates_table(result, targets, loss)
     ends = intervals_table(result, targets, question.prob, question.kind)
+    # With no failure a sound bound stands alone, since the median is the prior's.
+    alone = (middle["reason"] == NO_FAILURE) & (ends["status"] == "ok")
+    middle.loc[alone, ["estimate", "error", "status"]] = math.nan, math.nan, "ok"
     worst = middle.where((middle["status"] != "ok") | (ends["status"] == "undefined"), ends)
     error = "median_error" if weighted else "s.e."
     columns = {"target": middle["target"], name: middle["estimate"], error: middle["error"]}

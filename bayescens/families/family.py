@@ -56,6 +56,8 @@ class Formulas:
     # Whether the MLE is, by convention, the highest interior maximum of an unbounded likelihood.
     local_mle: bool = False
     priors: tuple[tuple[str, str], ...] = ()  # defaults as text, where the usual ones will not do
+    # The parameter that sets the scale of time, if its default prior is `TimeCensored`.
+    location: str = ""
     aliases: tuple[tuple[str, str], ...] = ()  # another name, and the parameter that it means
 
 

@@ -21,7 +21,7 @@ from bayescens.inference.methods.mle import (
     Resampling,
     why_unfaithful,
 )
-from bayescens.inference.one_sample import pose, solve
+from bayescens.inference.one_sample import pose_likelihood, solve
 from bayescens.inference.solution import ClassicalSolution, Solution, Targets
 from bayescens.inference.tables import summary_table
 from bayescens.models.specification import Modelled
@@ -278,4 +278,4 @@ def minimum_distance(data: LifeData, family: Modelled, kind: str = "lse") -> MLE
 
 
 def classical(data: LifeData, family: Modelled, method: str) -> MLE:
-    return MLE(solve(data, pose(data, family, None).likelihood(), METHODS[method], None, 0))
+    return MLE(solve(data, pose_likelihood(data, family), METHODS[method], None, 0))

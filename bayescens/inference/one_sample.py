@@ -13,8 +13,9 @@ from bayescens.inference.methods.method import Method
 from bayescens.inference.solution import ClassicalSolution, Solution, WeightedSolution
 from bayescens.inference.statuses import posterior
 from bayescens.inference.weighted.estimator import Weighted
+from bayescens.models.hyperparameters import without_hyperparameters
 from bayescens.models.likelihood import checked, family_for
-from bayescens.models.priors import Priors, resolve_priors, with_scaled_defaults
+from bayescens.models.priors import Priors, fixed_by_data, resolve_priors, with_scaled_defaults
 from bayescens.models.problem import Problem
 from bayescens.models.specification import Modelled
 from bayescens.plans.observed import AsObserved
@@ -23,8 +24,16 @@ from bayescens.plans.plan import Censoring
 
 def pose(data: LifeData, model: Modelled, priors: Priors) -> Problem:
     family = family_for(data, model)
-    family, resolved = solving.pose(family, with_scaled_defaults(family, priors, data))
-    return Problem(family, resolved, checked(data, family))
+    given = with_scaled_defaults(family, priors, data)
+    family, resolved = resolve_priors(family, given, by_clock=True)
+    samples = checked(data, family)
+    return Problem(family, fixed_by_data(family, resolved, samples), samples)
+
+
+def pose_likelihood(data: LifeData, model: Modelled) -> Problem:
+    """The problem of a method that takes no priors."""
+    family = without_hyperparameters(family_for(data, model))
+    return Problem(family, None, checked(data, family))
 
 
 def solve(
@@ -61,7 +70,7 @@ def beside(reference: WeightedSolution, methods: list[Method]) -> dict[str, Solu
     """Other methods on the data and model of a posterior, and then the posterior itself."""
     problem, others = replace(reference.problem, rule=None, fold=None, sliced_along=None), {}
     if unknown := problem.priors is None:
-        problem = replace(problem, priors=resolve_priors(problem.family, None)[1])
+        problem = pose(reference.data, problem.family, None)
     for method in methods:
         if method.name != reference.method:
             solution = solve(

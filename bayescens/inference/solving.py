@@ -39,10 +39,10 @@ _FOLDED = (
 
 
 def pose(
-    family: Family, priors: Priors, methods: Iterable[Method] = ()
+    family: Family, priors: Priors, methods: Iterable[Method] = (), *, by_clock: bool
 ) -> tuple[Family, tuple[Prior, ...]]:
     """The family in its unknown parameters, and their priors, if these methods can take them."""
-    unknown, resolved = resolve_priors(family, priors)
+    unknown, resolved = resolve_priors(family, priors, by_clock=by_clock)
     for method in methods:
         method.require_suited(unknown, resolved)
     return unknown, resolved

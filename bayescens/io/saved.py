@@ -35,7 +35,7 @@ from bayescens.models.priors import resolve_priors
 from bayescens.models.problem import Problem
 from bayescens.plans import Plan
 
-FORMAT = 3
+FORMAT = 4
 _MAX_POINTWISE = 10_000_000  # draws x units; above this, only `load` gives the log-likelihood
 
 

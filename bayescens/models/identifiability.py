@@ -8,7 +8,7 @@ from bayescens.families.design import Predictor
 from bayescens.models.competing import may_be_of
 from bayescens.models.problem import Problem
 
-_CURE = "a proper prior, such as Normal(0, 1)"
+_CURE = "a proper prior that states what you know of it"
 
 
 def why_unidentified(problem: Problem) -> str:

@@ -1,17 +1,18 @@
 """From the priors that a user gave to one for every parameter, and their joint log density."""
 
 import math
-import numbers
 import re
 from collections.abc import Mapping
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from bayescens.common.specs import spelt_out
 from bayescens.data.lifedata import LifeData
+from bayescens.data.samples import Samples
 from bayescens.engine.derivatives import gradient
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.tapes import tape_of
@@ -24,7 +25,8 @@ from bayescens.models.binding import fixing
 from bayescens.models.coordinates import kind_of, map_tape
 from bayescens.models.hyperparameters import with_hyperparameters
 from bayescens.models.mixture import shares
-from bayescens.priors import Flat, Prior, Reciprocal
+from bayescens.models.time_censoring import numbers_for, scales
+from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
 Priors = Mapping[str, Any] | None
@@ -40,13 +42,18 @@ def as_prior(given: Any) -> Prior | float:
         r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", given
     ):
         return float(given)
-    if isinstance(given, numbers.Real) and not isinstance(given, bool):
+    if isinstance(given, Real) and not isinstance(given, bool):
         return float(given)
     return FromPyMC.of(given) if getattr(given, "owner", None) else Prior.coerce(given)
 
 
-def resolve_priors(family: Family, priors: Priors) -> tuple[Family, tuple[Prior, ...]]:
-    """The family in the parameters that are unknown, hyperparameters too, and a prior for each."""
+def resolve_priors(
+    family: Family, priors: Priors, *, by_clock: bool = False
+) -> tuple[Family, tuple[Prior, ...]]:
+    """The family in the parameters that are unknown, hyperparameters too, and a prior for each.
+
+    ``by_clock`` says that the clock may end the test. A scale's default is then `TimeCensored`.
+    """
     if not isinstance(priors, Mapping | None):
         family.check_names(priors, "priors", complete=False)
     given = {
@@ -92,10 +99,17 @@ def resolve_priors(family: Family, priors: Priors) -> tuple[Family, tuple[Prior,
         ranges = {name: laws[name].support for name in new}
         ranges |= {k: (max(ranges[k][0], 0.0), ranges[k][1]) for k in ranges.keys() & positive}
         family = with_hyperparameters(family, tuple(ranges.items()))
+    # A scale's default depends on the other parameters, so none of their priors may depend on it.
+    used = set(sum(parents.values(), []))
+    tilted = scales(family).keys() - used if by_clock else set()
     resolved = []
     for name, (low, high) in zip(family.params, family.bounds, strict=True):
         default = family.default_priors.get(name) or default_prior(low, high)
+        if name in tilted and (low, high) in (POSITIVE, REAL):
+            default = TimeCensored()
         prior = laws.get(name, Prior.coerce(default)).on(low, high)
+        if isinstance(prior, TimeCensored):
+            _require_a_scale(family, name, prior, used)
         if max(low, prior.support[0]) >= min(high, prior.support[1]):
             raise InputError(
                 f"{prior} has no mass in the range of {name}, ({low:g}, {high:g}); move the prior"
@@ -112,6 +126,31 @@ def resolve_priors(family: Family, priors: Priors) -> tuple[Family, tuple[Prior,
             )
         resolved.append(prior)
     return family, tuple(resolved)
+
+
+def _require_a_scale(family: Family, name: str, prior: TimeCensored, parents: set[str]) -> None:
+    scale = scales(family).get(name)
+    if scale is None or name in parents or family.ranges[name] not in (POSITIVE, REAL):
+        raise InputError(
+            f"{name} cannot take TimeCensored, which is for the scale of a Weibull, lognormal, "
+            "log-logistic, gamma or exponential, with no random effect and no prior that depends "
+            "on it; give another prior"
+        )
+    if prior.age is not None and len(prior.features) != scale.law.width:
+        raise InputError(
+            f"{prior} needs {scale.law.width} features for this model; write TimeCensored() to "
+            "take them from the data"
+        )
+
+
+def fixed_by_data(family: Family, priors: tuple[Prior, ...], samples: Samples) -> tuple[Prior, ...]:
+    """With the numbers of the only sample in each `TimeCensored`, or 1/θ where it is no more."""
+    found = list(priors)
+    for j, name in enumerate(family.params):
+        if priors[j] == TimeCensored():
+            numbers = numbers_for(family, scales(family)[name], priors, samples)
+            found[j] = numbers.prior() or default_prior(*family.bounds[j])
+    return tuple(found)
 
 
 def _scale_of(family: Family, laws: Mapping[str, Prior], key: str, shape: str | None) -> str:
@@ -158,12 +197,20 @@ def named(family: Family, priors: tuple[Prior, ...]) -> dict[str, Prior]:
 
 
 def prior_term(
-    family: Family, j: int, prior: Prior, names: tuple[str, ...]
-) -> tuple[Tape, list[float]]:
+    family: Family, j: int, priors: tuple[Prior, ...], names: tuple[str, ...], samples: Samples
+) -> tuple[Tape, list[Any]]:
     """One prior's log density as a tape of (*names, *numbers), and the numbers.
 
-    They are inputs, not constants, so that other values need no new compiled code.
+    They are inputs, not constants, so that other values need no new compiled code. A number that
+    the data set is an array, with a value for each sample.
     """
+    if isinstance(prior := priors[j], TimeCensored):
+        scale = scales(family)[family.params[j]]
+        tape = scale.tape(len(names) - len(family.params))
+        if prior.age is not None:
+            return tape, [prior.age, prior.weight, prior.power, *prior.features]
+        age, weight, power, features = numbers_for(family, scale, priors, samples)
+        return tape, [age, weight, power, *features.T]
     law = prior.canonical()
     values = [value for value in law.arguments if not isinstance(value, Node)]
     trees = tuple(value if isinstance(value, Node) else None for value in law.arguments)

@@ -24,7 +24,7 @@ from bayescens.models.gauss_rules import Rule, as_nodes
 from bayescens.models.hyperparameters import without_hyperparameters
 from bayescens.models.likelihood import Block, blocks, term_tape
 from bayescens.models.priors import prior_term
-from bayescens.priors import Prior
+from bayescens.priors import Prior, TimeCensored
 
 _CHUNK = 16_384  # rows at a time, where NumPy holds every step of a long formula
 _AT_ONCE = 20_000_000  # steps of a formula, each on a block of rows
@@ -167,9 +167,9 @@ class Problem:
         return Problem(without_hyperparameters(self.family), None, self.samples)
 
     @cached_property
-    def prior_terms(self) -> list[tuple[Tape, list[float]]]:
-        names = (*self.family.params, *self.given)
-        return [prior_term(self.family, j, p, names) for j, p in enumerate(self.priors or ())]
+    def prior_terms(self) -> list[tuple[Tape, list[Any]]]:
+        names, priors = (*self.family.params, *self.given), self.priors or ()
+        return [prior_term(self.family, j, priors, names, self.samples) for j in range(len(priors))]
 
     @cached_property
     def coordinate_scales(self) -> Array:
@@ -216,6 +216,12 @@ class Problem:
         """The parameters whose priors have infinite mass on their range."""
         pairs = enumerate(zip(self.priors or (), self.ranges, strict=False))
         return [j for j, (prior, ends) in pairs if not prior.proper_on(*ends)]
+
+    @cached_property
+    def unbounded_scale(self) -> int | None:
+        """The parameter whose prior is `TimeCensored`, which alone bounds it if nothing fails."""
+        found = (j for j, prior in enumerate(self.priors or ()) if isinstance(prior, TimeCensored))
+        return next(found, None)
 
     def log_constant(self, j: int) -> float:
         """What a prior's kernel lacks of being a density; 0 if it is improper."""

@@ -10,7 +10,7 @@ from bayescens.common.specs import number_text, split_outside_brackets
 from bayescens.engine.formula.parser import parse
 from bayescens.engine.formula.typeset import letter, typeset
 from bayescens.families import Family
-from bayescens.priors import Prior
+from bayescens.priors import Prior, TimeCensored
 from bayescens.targets import Parameter, Target, resolve
 from bayescens.targets.formulas import Formula
 from bayescens.targets.resolving import SHORT
@@ -147,6 +147,13 @@ class Notation:
         kernels = {"Reciprocal": f"1/{symbol}", "Flat": "1"}
         if kind == "Power":
             kernels[kind] = f"{{{symbol}}}^{{{numeral(-prior.arguments[0])}}}"  # type: ignore[operator]
+        if isinstance(law, TimeCensored):
+            age, weight, power = "c", "w", "a - 1"
+            if law.age is not None:
+                numbers = law.age, law.weight, law.power - 1
+                age, weight, power = (numeral(float(f"{v:.4g}")) for v in numbers)
+            tilt = rf"[h({age}) F({age})^{{{power}}}]^{{{weight}}}"
+            kernels[kind] = f"{tilt}/{symbol}" if self.family.ranges[name][0] == 0 else tilt
         if kind in kernels:
             return rf"\pi({symbol}) \propto {kernels[kind]}"
         if kind not in PRIORS:

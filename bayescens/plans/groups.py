@@ -174,6 +174,10 @@ class Groups(_ByLevel):
             )
 
     @property
+    def by_clock(self) -> bool:
+        return any(plan.by_clock for plan in self.levels.values())
+
+    @property
     def width(self) -> int:
         return sum(plan.width for plan in self.levels.values())
 
@@ -267,6 +271,10 @@ class Joint(_ByLevel):
                     f"{'a group has' if self.balanced else 'the groups have'} {size} units, but "
                     f"the failures and removals add up to {total}"
                 )
+
+    @property
+    def by_clock(self) -> bool:
+        return False
 
     @property
     def _pooled(self) -> Progressive:

@@ -87,6 +87,15 @@ class Plan(Simulator, Spec, noun="plan"):
         return Censoring.BY_RANK if scheme.stages < self.n else Censoring.NONE
 
     @property
+    def by_clock(self) -> bool:
+        """Whether a survivor can leave the test at a time when no unit fails."""
+        try:
+            scheme = self.scheme()
+        except NotImplementedError:
+            return True
+        return scheme.min_time > 0 or scheme.end < np.inf
+
+    @property
     def columns(self) -> dict[str, Array]:
         """The covariates that its samples have, each with all its values."""
         return {}

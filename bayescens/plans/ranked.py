@@ -24,6 +24,10 @@ class _Ranked(Plan):
     """The units are in sets of equal size. Any other unit is known to lie between timed ones."""
 
     @property
+    def by_clock(self) -> bool:
+        return False
+
+    @property
     def _timed(self) -> Array:
         """The ranks, counted from 1, of shape (sets, ranks in a set)."""
         raise NotImplementedError

@@ -60,6 +60,10 @@ class Records(Plan):
         self._set(n=self.m + self.k - 1)
 
     @property
+    def by_clock(self) -> bool:
+        return False
+
+    @property
     def width(self) -> int:
         return self.m
 

@@ -33,6 +33,7 @@ from bayescens.plots._style import (
     weighted,
     with_shared_legend,
 )
+from bayescens.priors import TimeCensored
 from bayescens.targets import Failures, ParametricTarget, PredictiveTarget, Target
 
 
@@ -210,6 +211,10 @@ def _prior_density(fit: WeightedSolution, j: int, x: Array, ends: tuple[float, f
         theta = fit.theta.reshape(-1, fit.problem.size)[::50, None]
         moved = np.where(np.arange(fit.problem.size) == j, x[:, None], theta)
         return np.exp(fit.problem.log_priors(moved)[name]).mean(axis=0)
+    if isinstance(prior, TimeCensored):  # given typical values of the other parameters
+        moved = np.where(np.arange(fit.problem.size) == j, x[:, None], fit.centre)
+        logs = np.nan_to_num(fit.problem.log_priors(moved)[name], nan=-np.inf)
+        return np.exp(logs - np.median(logs))
     logs = prior.tape()(x, *prior.arguments)[0]
     return np.exp(logs + (prior.log_constant(stats, *ends) if prior.proper else -np.median(logs)))
 

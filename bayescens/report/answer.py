@@ -18,6 +18,7 @@ from bayescens.data.names import per, unit_of, words
 from bayescens.decisions.replacement import Replacement
 from bayescens.families.design import MODE
 from bayescens.inference.solution import Solution, WeightedSolution
+from bayescens.inference.statuses.posterior import NO_FAILURE
 from bayescens.report import leads
 from bayescens.report.families import DEPENDS
 from bayescens.report.leads import B10, MEDIAN
@@ -137,8 +138,9 @@ def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator
                 f"{say.sure}{say.flag(mean, ends)}."
             )
         elif text := say.about(target, units.get(str(target), ""), kind):
-            is_life = target.plain.unit_power(post.family) == 1
-            yield f"{target} is {text}.{say.if_far(say.median(target).value) if is_life else ''}"
+            median = say.median(target)
+            is_life = target.plain.unit_power(post.family) == 1 and median.reason != NO_FAILURE
+            yield f"{target} is {text}.{say.if_far(median.value) if is_life else ''}"
 
 
 def _running(post: Solution) -> str:

@@ -10,6 +10,7 @@ from bayescens.common.digits import rounded
 from bayescens.engine.formula.parser import parse
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.solution import WeightedSolution
+from bayescens.inference.statuses.posterior import NO_FAILURE
 from bayescens.losses import AbsoluteError
 from bayescens.targets import Target
 from bayescens.targets.formulas import Formula
@@ -95,8 +96,14 @@ class Writer:
         word = show or (
             _chance if self.post.target(target).bounds(self.post.family) == (0, 1) else plain
         )
+        if median.reason == NO_FAILURE:
+            sides = (self.post.interval(target, self.prob, side) for side in ("lower", "upper"))
+            ends = next((bound for bound in sides if bound.reason != NO_FAILURE), ends)
+            kind = ends.kind
         low, high = word(ends.lower), word(ends.upper)
         bounds = one_sided(low, high, kind) or f"{low} to {high}"
+        if median.reason == NO_FAILURE != ends.reason:
+            return f"{bounds} {after}".strip() + f", {self.sure}{self.flag(ends)}"
         return (
             f"about {word(median.value)} {after}".strip()
             + f" ({bounds}, {self.sure}){self.flag(median, ends)}"
@@ -107,6 +114,8 @@ class Writer:
         median, bound = self.median(target), self.post.interval(target, self.prob, "lower")
         if median.status == "undefined":
             return ""
+        if median.reason == NO_FAILURE:
+            return f"{self.about(target, self.unit)}.{self.if_far(bound.lower)}"
         text = (
             f"about {plain(median.value, self.unit)}, and {self.sure} at least "
             f"{plain(bound.lower, self.unit)}{self.flag(median, bound)}."

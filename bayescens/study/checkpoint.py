@@ -3,7 +3,7 @@
 import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 from bayescens.common.files import writable
 from bayescens.common.types import FilePath
@@ -11,9 +11,10 @@ from bayescens.common.versions import stamp
 from bayescens.errors import InputError
 from bayescens.study.tally import Tally
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = 0x42434E53  # "BCNS"
 _FORMAT_1_VERSIONS = "bayescens 0.1.0"
+_SUPERSEDED = "CREATE TABLE superseded (key TEXT, tally TEXT, versions TEXT)"
 
 
 class Checkpoint:
@@ -66,6 +67,17 @@ def checkpointed(path: FilePath | None, description: dict[str, str]) -> Iterator
         ) from None
 
 
+def is_older(path: FilePath, description: dict[str, str]) -> bool:
+    """Whether the file is a checkpoint of format 1 or 2, of a study with this description."""
+    if not (target := writable(path)).is_file():
+        return False
+    # Whatever is wrong with the file, `checkpointed` says so.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(target, timeout=60)) as store:
+        (found,) = store.execute("PRAGMA user_version").fetchone()
+        return found < 3 and dict(store.execute("SELECT part, value FROM study")) == description
+    return False
+
+
 def _claim(store: sqlite3.Connection, description: dict[str, str], path: FilePath | None) -> None:
     """Start a new file, or make sure that an old one belongs to this study; then migrate it."""
 
@@ -75,9 +87,10 @@ def _claim(store: sqlite3.Connection, description: dict[str, str], path: FilePat
     store.execute("BEGIN IMMEDIATE")
     if not ask("SELECT count(*) FROM sqlite_master"):
         store.execute(f"PRAGMA application_id = {_APPLICATION}")
-        store.execute("PRAGMA user_version = 1")
+        store.execute(f"PRAGMA user_version = {FORMAT}")
         store.execute("CREATE TABLE study (part TEXT PRIMARY KEY, value TEXT)")
-        store.execute("CREATE TABLE chunks (key TEXT PRIMARY KEY, tally TEXT)")
+        store.execute("CREATE TABLE chunks (key TEXT PRIMARY KEY, tally TEXT, versions TEXT)")
+        store.execute(_SUPERSEDED)
         store.executemany("INSERT INTO study VALUES (?, ?)", description.items())
     if ask("PRAGMA application_id") != _APPLICATION:
         raise sqlite3.DatabaseError("it is another program's database")
@@ -93,6 +106,6 @@ def _claim(store: sqlite3.Connection, description: dict[str, str], path: FilePat
         )
     if found < 2:
         store.execute(f"ALTER TABLE chunks ADD versions TEXT DEFAULT '{_FORMAT_1_VERSIONS}'")
-        store.execute("CREATE TABLE superseded (key TEXT, tally TEXT, versions TEXT)")
+        store.execute(_SUPERSEDED)
         store.execute("PRAGMA user_version = 2")
     store.execute("COMMIT")

@@ -10,7 +10,7 @@ from bayescens.inference.mcmc.runs import Settings
 from bayescens.inference.methods import METHODS
 from bayescens.losses import Loss
 from bayescens.plans import Plan
-from bayescens.priors import Prior
+from bayescens.priors import Prior, TimeCensored
 from bayescens.targets import PredictiveTarget, Target
 
 BLOCK = 25  # replicates that share a random stream, so samples do not depend on the chunk size
@@ -124,6 +124,8 @@ def description(protocol: Protocol, cells: list[Cell], replicates: int) -> dict[
     }
     if protocol.intervals != ("wald",):
         parts["intervals"] = protocol.intervals, protocol.resamples
+    if any(TimeCensored() in priors for cell in cells for priors in cell.priors.values()):
+        parts["priors under each plan"] = [cell.priors for cell in cells]
     if fixed := [
         f.record() for cell in cells for f in cell.families.values() if f is not protocol.family
     ]:

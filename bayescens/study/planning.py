@@ -143,7 +143,7 @@ def _posterior_variances(
     family: Family, priors: Priors, samples: Samples, target: Any, seed: int
 ) -> tuple[Array, float]:
     """Each sample's, and the share that are not ok."""
-    working, resolved = pose(family, priors)
+    working, resolved = pose(family, priors, by_clock=True)
     method = METHODS["quadrature" if len(working.params) <= MOST_GRID_PARAMETERS else "nuts"]
     wanted, variances, sound = resolve(target, working), np.full(len(samples), np.nan), 0
     for start in range(0, len(samples), _CHUNK):

@@ -26,7 +26,7 @@ from bayescens.models.specification import Modelled
 from bayescens.plans import Plan
 from bayescens.plans.plan import family_under
 from bayescens.priors import Prior
-from bayescens.study.checkpoint import Checkpoint, checkpointed
+from bayescens.study.checkpoint import Checkpoint, checkpointed, is_older
 from bayescens.study.design import Cell, Chunk, Protocol, chunks, description
 from bayescens.study.execution import execute
 from bayescens.study.replicates import run_chunk
@@ -124,18 +124,28 @@ class Study:
         )
         values = [tuple(map(float, chosen.ordered(one, scalar=True))) for one in listed(truth)]
         truths = _distinct("truth", values)
-        sets = _prior_sets(chosen, priors, len(truths), [METHODS[name] for name in names])
-        self.cells = [
-            Cell(
-                (i, j),
-                theta,
-                plan,
-                {label: each[i][1] for label, each in sets.items()},
-                {label: each[i][0] for label, each in sets.items()},
-            )
-            for i, theta in enumerate(truths)
-            for j, plan in enumerate(schemes)
-        ]
+        used = [METHODS[name] for name in names]
+        sets = {
+            by_clock: _prior_sets(chosen, priors, len(truths), used, by_clock)
+            for by_clock in (False, True)
+        }
+
+        def cells(by_clock: list[bool]) -> list[Cell]:
+            return [
+                Cell(
+                    (i, j),
+                    theta,
+                    plan,
+                    {label: each[i][1] for label, each in sets[by_clock[j]].items()},
+                    {label: each[i][0] for label, each in sets[by_clock[j]].items()},
+                )
+                for i, theta in enumerate(truths)
+                for j, plan in enumerate(schemes)
+            ]
+
+        self.cells = cells([plan.by_clock for plan in schemes])
+        # In checkpoints of formats 1 and 2, the default prior is 1/θ under every plan.
+        self._cells_of_format_2 = cells([False] * len(schemes))
         self.replicates = whole("replicates", replicates, 1, 10**8)
 
     @property
@@ -199,7 +209,7 @@ class Study:
         if workers is not None and executor is not None:
             raise InputError("give workers or an executor, not both")
         count = None if workers is None else whole("workers", workers)
-        design = self.protocol, self.cells, self.replicates
+        design = self.protocol, self._cells_for(checkpoint), self.replicates
         work, total = chunks(*design), len(self.cells) * self.replicates
         resume = (
             "give a checkpoint, so that a study can resume where it stopped"
@@ -221,6 +231,21 @@ class Study:
                     shown.advance(chunk.stop - chunk.start)
         with np.errstate(all="ignore"):
             return tabulate(self.protocol, work, stored.tallies, self.replicates)
+
+    def _cells_for(self, checkpoint: FilePath | None) -> list[Cell]:
+        """A checkpoint keeps the default priors that it was made with."""
+        current, older = (
+            description(self.protocol, cells, self.replicates)
+            for cells in (self.cells, self._cells_of_format_2)
+        )
+        if checkpoint is None or current == older or not is_older(checkpoint, older):
+            return self.cells
+        warnings.warn(
+            f"the checkpoint {checkpoint} was made when the default prior was 1/θ under every "
+            "plan, so this run uses 1/θ too. For today's default, give another path",
+            stacklevel=3,
+        )
+        return self._cells_of_format_2
 
     def _reconcile(self, stored: Checkpoint, work: list[Chunk], name: str) -> None:
         """Add to other versions' chunks only if this version repeats the first and the last."""
@@ -246,7 +271,7 @@ def _distinct(name: str, items: list[Any]) -> tuple[Any, ...]:
 
 
 def _prior_sets(
-    family: Family, priors: Any, truths: int, methods: list[Method]
+    family: Family, priors: Any, truths: int, methods: list[Method], by_clock: bool
 ) -> dict[str, list[tuple[Family, tuple[Prior, ...]]]]:
     """For each label, the family and priors at each true value."""
     if isinstance(priors, Mapping) and any(
@@ -256,7 +281,7 @@ def _prior_sets(
     else:
         labelled = {}
         for given in listed(priors) or [None]:
-            pose(family, given)
+            pose(family, given, by_clock=by_clock)
             text = ", ".join(f"{name} ~ {as_prior(p)}" for name, p in (given or {}).items())
             labelled[text or "default"] = [given]
     for label, sets in labelled.items():
@@ -266,6 +291,7 @@ def _prior_sets(
                 f"{truths} true values"
             )
     return {
-        label: [pose(family, given, methods) for given in sets] * (truths // len(sets))
+        label: [pose(family, given, methods, by_clock=by_clock) for given in sets]
+        * (truths // len(sets))
         for label, sets in labelled.items()
     }

@@ -25,7 +25,7 @@ from bayescens.notation.names import loss_heading, method_name
 from bayescens.notation.plans import SCHEME, dollars, kind_of, settings, with_inner
 from bayescens.notation.symbols import PRIORS, Notation, glossary
 from bayescens.plans import LeftTruncated
-from bayescens.priors import Prior
+from bayescens.priors import Prior, TimeCensored
 from bayescens.study.study import Study
 from bayescens.targets import PredictiveTarget, Target
 
@@ -125,6 +125,13 @@ _INTERVALS = {
     "bootstrap-t": "The studentised bootstrap interval (boot-$t$)@ is from parametric "
     "resamples: {}.",
 }
+_TIME_CENSORED = (
+    "Where the clock ends a test, the prior of the scale has the factor $[h(c) F(c)^{a-1}]^w$, "
+    "with $h$ the hazard, which keeps one-sided bounds near their stated level. Here $c$ is the "
+    "typical age of a survivor, $w$ is the survivors' share of the exposure times the number of "
+    "the scale's coefficients, and $a$ is $1/2 + 2^{-r-1}$ with $r$ failures for each coefficient. "
+    "Any covariates take the typical survivor's values."
+)
 _BOOTSTRAP = 1000  # resamples of the data
 
 
@@ -244,6 +251,7 @@ def _priors(document: Document, requests: Sequence[Request], study: Study | None
         f"For the data, the priors are {'; and then '.join(own)}." if own else "",
         "The priors of the simulation study are given with its design." if study else "",
         *kernels,
+        dollars(_TIME_CENSORED) if any(isinstance(law, TimeCensored) for law in laws) else "",
         f"The posterior density is proportional to {math('L')} times the product of the priors.",
     )
 

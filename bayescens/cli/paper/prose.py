@@ -154,6 +154,10 @@ def of_study(
         named = f" called “{label}”" * (len(firsts[0].priors) > 1)
         each = (f"{own} at {truth}" for own, truth in zip(sets, truths, strict=True))
         yield f"The priors{named} are {'; '.join(each) if len(set(sets)) > 1 else sets[0]}."
+        for cell in study.cells[1 : len(plans)]:
+            if cell.priors[label] != firsts[0].priors[label]:
+                own = stated_priors(cell.families[label], cell.priors[label])
+                yield f"Under {in_words(cell.plan)}, they are {own}."
         centres = (
             p.canonical().centre == t
             for c in firsts

@@ -32,5 +32,14 @@ FAMILY = Family(
     ("rate",),
     (POSITIVE,),
     "F(x) = 1 - exp(-rate x)",
-    Formulas(logpdf, logcdf, logsf, logmean, logquantile, unimodal=True, typed="1 - exp(-rate*x)"),
+    Formulas(
+        logpdf,
+        logcdf,
+        logsf,
+        logmean,
+        logquantile,
+        unimodal=True,
+        location="rate",
+        typed="1 - exp(-rate*x)",
+    ),
 )

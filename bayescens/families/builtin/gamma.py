@@ -81,5 +81,13 @@ FAMILY = Family(
     ("shape", "rate"),
     (POSITIVE, POSITIVE),
     "F(x) = P(shape, rate x), the regularized incomplete gamma function",
-    Formulas(logpdf, logcdf, logsf, logmean, logquantile, typed="gammainc(shape, rate*x)"),
+    Formulas(
+        logpdf,
+        logcdf,
+        logsf,
+        logmean,
+        logquantile,
+        location="rate",
+        typed="gammainc(shape, rate*x)",
+    ),
 )

@@ -39,6 +39,13 @@ FAMILY = Family(
     (POSITIVE, POSITIVE),
     "F(x) = 1 / (1 + (x / scale)^-shape)",
     Formulas(
-        logpdf, logcdf, logsf, logmean, logquantile, unimodal=True, typed="1/(1 + (x/scale)^-shape)"
+        logpdf,
+        logcdf,
+        logsf,
+        logmean,
+        logquantile,
+        unimodal=True,
+        location="scale",
+        typed="1/(1 + (x/scale)^-shape)",
     ),
 )

@@ -42,6 +42,7 @@ FAMILY = Family(
         logquantile,
         leading=1,
         unimodal=True,
+        location="mu",
         typed="Phi((log(x) - mu)/sigma)",
     ),
 )

@@ -44,6 +44,7 @@ FAMILY = Family(
         logmean,
         logquantile,
         unimodal=True,
+        location="scale",
         typed="1 - exp(-(x/scale)^shape)",
         aliases=(("beta", "shape"), ("β", "shape"), ("eta", "scale"), ("η", "scale")),
     ),

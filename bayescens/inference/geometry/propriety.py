@@ -1,6 +1,5 @@
 """Locating each posterior's mass, and deciding whether it is proper and can be computed."""
 
-import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from bayescens.common.numeric import normalised
 from bayescens.common.types import Array
 from bayescens.errors import ImproperPosteriorError, InputError
-from bayescens.families.family import POSITIVE
 from bayescens.inference.geometry.basins import split
 from bayescens.inference.geometry.modes import EDGE, Modes, find_modes
 from bayescens.inference.geometry.newton import maximise
@@ -121,18 +119,20 @@ def _objection(problem: Problem, i: int, found: bool, usable: bool) -> InputErro
 
 
 def _no_failures(problem: Problem) -> str:
-    family, time = problem.family, problem.samples.lower.max()
+    """No numbers are suggested, since with no failure they would decide the result."""
+    family, lead = problem.family, "the posterior is improper: no unit failed"
     names = [family.params[j] for j in problem.improper]
-    text = f"the posterior is improper: no unit failed; give {' and '.join(names)} a proper prior"
-    if family.quantile_tape and len(family.params) <= 2 and family.support == POSITIVE:
-        shape = family.params[family.formulas.leading]
-        line = {shape: "Between(1, 3)"} if shape in names and len(family.params) == 2 else {}
-        line["Quantile(0.1)"] = f"Between({time / 10:.3g}, {time * 10:.3g})"
-        flags = " ".join(f"--prior '{name}={prior}'" for name, prior in line.items())
-        text += (
-            f". State what you know, with your own numbers: priors={json.dumps(line)}, or {flags}"
+    if problem.unbounded_scale is not None and len(names) == 2:
+        (shape,) = set(names) - {family.params[problem.unbounded_scale]}
+        return (
+            f"{lead}, so the data say nothing of {shape}; state it from what you know of such "
+            f"units, as in priors={{'{shape}': VALUE}} or --prior {shape}=VALUE, to get "
+            "Weibayes's lower bound on life. Between(LOW, HIGH) will do for the value"
         )
-    return text
+    return (
+        f"{lead}; give {' and '.join(names)} a proper prior that states what you know, since the "
+        "results will rest on it"
+    )
 
 
 def name_improper_prior(problem: Problem) -> ImproperPosteriorError:

@@ -9,6 +9,10 @@ from bayescens.inference.statuses.reasons import where
 
 SEVERAL_MODES = "the posterior has more than one mode"
 BEYOND_REACH = "lies beyond the range of floating point; use a tighter prior"
+NO_FAILURE = (
+    "no unit failed, so the data bound life from below only, and the default prior decides this "
+    "figure; ask for a lower bound on life or reliability, or state a prior on the B10 life"
+)
 MOST_MODES = 8
 IMPROPER_SHARE = 0.02  # of the mass beyond numerical reach, which makes an improper prior fail
 _NEGLIGIBLE_SHARE = 1e-3
@@ -78,3 +82,8 @@ def stale_saved_fit(differs: bool) -> str:
 
 def assumed_priors(unknown: bool) -> str:
     return where(unknown, "this uses the default priors; give from_draws those of your model")
+
+
+def no_failure(bounded_from_below: Array) -> Array:
+    """It spares one-sided bounds on the safe side, and the probability of a requirement."""
+    return where(bounded_from_below, NO_FAILURE)

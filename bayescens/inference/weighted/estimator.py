@@ -9,7 +9,7 @@ from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, one_sided
 from bayescens.inference.geometry.grid import FAR
 from bayescens.inference.geometry.points import Grid, Points, in_order
-from bayescens.inference.statuses import figures
+from bayescens.inference.statuses import figures, posterior
 from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.counts import Counts
 from bayescens.inference.weighted.marginals import DrawsMarginal, Marginal, grid_marginal
@@ -21,6 +21,7 @@ from bayescens.models.problem import Problem
 from bayescens.targets import Failures, ParametricTarget, PredictiveTarget, Target
 from bayescens.targets.requirements import Requirement
 
+_CHANCE = "chance"
 _POSTERIORS = {ParametricTarget: Quantity, PredictiveTarget: Prediction, Failures: Counts}
 
 
@@ -56,12 +57,30 @@ class Weighted:
             fold.drift(link), np.ptp(link[0]) / 4, problem.family.params[fold.along]
         )
 
-    def doubt_about(self, target: Target) -> Array:
-        """Each sample's reason to distrust every figure of this target."""
-        return first(self.doubt, self._runs_off(target))
+    def _rests_on_the_prior(self, target: Target, kind: str) -> Array:
+        """With no failure, only the bound on the side of shorter lives comes from the data."""
+        problem, j = self.problem, self.problem.unbounded_scale
+        failed = (np.isfinite(problem.samples.upper) & (problem.samples.count > 0)).any(axis=1)
+        if j is None or failed.all() or kind == _CHANCE:
+            return posterior.no_failure(np.zeros_like(failed))
+        sound = kind == ("upper" if isinstance(target, Failures) else "lower")
+        if isinstance(target, ParametricTarget):
+            u = self.points.u[np.arange(len(problem)), self.points.log_weight.argmax(axis=1)]
+            # With no failure, the likelihood rises whichever way makes lives longer.
+            slope = problem.log_likelihood.curvature(u, np.arange(len(problem)))[1]
+            longer = u + np.sign(slope) * (np.arange(problem.size) == j)
+            before, after = (
+                target.link(problem.family, problem.coordinates, v) for v in (u, longer)
+            )
+            sound = (after == before) | (np.where(after > before, "lower", "upper") == kind)
+        return posterior.no_failure(~failed & np.logical_not(sound))
 
-    def _doubted(self, target: Target, answer: Answer) -> Answer:
-        overruled = first(self.doubt_about(target), answer.reason)
+    def doubt_about(self, target: Target, kind: str = "") -> Array:
+        """Each sample's reason to distrust an estimate of this target, or that kind of interval."""
+        return first(self.doubt, self._runs_off(target), self._rests_on_the_prior(target, kind))
+
+    def _doubted(self, target: Target, answer: Answer, kind: str = "") -> Answer:
+        overruled = first(self.doubt_about(target, kind), answer.reason)
         answer.reason = np.where(answer.missing, first(answer.reason, self.doubt), overruled)
         return answer
 
@@ -69,12 +88,12 @@ class Weighted:
         return self._doubted(target, self.posterior_of(target).estimate(loss))
 
     def interval(self, target: Target, prob: float, kind: str) -> Answer:
-        answer = self._doubted(target, self.posterior_of(target).interval(prob, kind))
+        answer = self._doubted(target, self.posterior_of(target).interval(prob, kind), kind)
         return one_sided(answer, kind, target.bounds(self.problem.family))
 
     def chance(self, asked: Requirement) -> Answer:
         """The posterior probability that a requirement is met."""
-        return self._doubted(asked.target, self.posterior_of(asked.target).chance(asked))
+        return self._doubted(asked.target, self.posterior_of(asked.target).chance(asked), _CHANCE)
 
     def risk(self, target: Target, loss: Loss, estimate: Answer) -> Answer:
         """The posterior expectation of the loss of an estimate."""

@@ -1,0 +1,255 @@
+"""Where the prior `TimeCensored` applies in a model, its density, and its numbers for a sample.
+
+docs/algorithms.md gives the reasons for its form.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayescens.common.types import Array, Tensor
+from bayescens.data.lifedata import RIGHT
+from bayescens.data.samples import Samples
+from bayescens.engine.logmath import pt
+from bayescens.engine.tape import Builder, Tape
+from bayescens.engine.tracing import trace
+from bayescens.families import Family
+from bayescens.families.design import MODE
+from bayescens.models.competing import may_be_of
+from bayescens.models.likelihood import Block
+from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
+
+_PILOT_SHAPE_PENALTY = 0.05  # for each unit of shape; it keeps the pilot's maximum finite
+_PILOT_ITERATIONS = 60
+_PILOT_HALVINGS = 30
+_PILOT_CONVERGED = 1e-14  # the gain that a Newton step promises, for each failure
+_SINGULAR = 1e-10  # of a matrix's largest eigenvalue
+_OUTSIDE_SPAN = 1e-6  # of a feature's range
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The parameters that set the scale of time of one law: a whole model's, or one mode's."""
+
+    law: Family
+    mode: str | None
+    coefficients: tuple[str, ...]  # the first is the scale itself, or its intercept
+
+    @cached_property
+    def _tape(self) -> Tape:
+        """The prior's log density, of (*parameters, age, weight, power, *features)."""
+        law, size = self.law, len(self.law.params)
+        place = law.params.index(self.coefficients[0])
+
+        def log_density(*inputs: Tensor) -> Tensor:
+            theta, (age, weight, power, *features) = inputs[:size], inputs[size:]
+            logpdf, logsf, logcdf = (
+                law.symbolic(which, age, *features, *theta)
+                for which in ("logpdf", "logsf", "logcdf")
+            )
+            tilt = pt.switch(weight > 0, weight * (logpdf - logsf + (power - 1) * logcdf), 0.0)
+            return tilt - pt.log(theta[place]) if law.bounds[place] == (0, np.inf) else tilt
+
+        return trace(log_density, size + 3 + law.width)
+
+    def tape(self, given: int) -> Tape:
+        """The same, with that many unused inputs after the parameters."""
+        size = len(self.law.params)
+        builder = Builder(self._tape.arity + given)
+        used = [*builder.inputs[:size], *builder.inputs[size + given :]]
+        return builder.finish(builder.splice(self._tape, used))
+
+
+@lru_cache(maxsize=256)
+def scales(family: Family) -> dict[str, Scale]:
+    """Those that can take the prior, by the parameter that bears it.
+
+    A random effect can make up for any intercept, and the prior then has no bound. In a mixture or
+    a limited population, a survivor may never have been at risk.
+    """
+    if family.design.effects or family.design.parts:
+        return {}
+    found: dict[str, Scale] = {}
+    for mode in family.design.modes or [None]:
+        law = family.under({MODE: mode}) if mode else family
+        if law.design.limited or not (location := law.base.formulas.location):
+            continue
+        if coefficients := _coefficients(law.under(law.design.initial), location):
+            found.setdefault(coefficients[0], Scale(law, mode, coefficients))
+    return found
+
+
+def _coefficients(law: Family, location: str) -> tuple[str, ...]:
+    """The unknown parameters on which a base family's parameter depends."""
+    if (tape := law.design.quantities.get(location)) is None:
+        return (location,) if location in law.params else ()
+    (output,) = tape.outputs
+    places = enumerate(law.params, law.width)
+    return tuple(name for place, name in places if tape.depends_on([place])[output])
+
+
+class Numbers(NamedTuple):
+    """The prior's arguments for each sample. A weight of 0 leaves plain 1/θ."""
+
+    age: Array
+    weight: Array
+    power: Array
+    features: Array  # (samples, features)
+
+    def prior(self) -> TimeCensored | None:
+        """That of the first sample, if it differs from 1/θ."""
+        age, weight, power, features = (values[0].tolist() for values in self)
+        return TimeCensored(age, weight, power, features) if weight > 0 else None
+
+
+def numbers_for(
+    family: Family, scale: Scale, priors: Collection[Prior], samples: Samples
+) -> Numbers:
+    """The prior's arguments, from the rows alone, so that every door gives the same ones."""
+    vague = [
+        name
+        for name, prior in zip(family.params, priors, strict=True)
+        if name in scale.coefficients
+        and isinstance(prior.canonical(), Flat | Reciprocal | TimeCensored)
+    ]
+    size = len(samples)
+    found = Numbers(np.ones(size), np.zeros(size), np.ones(size), np.ones((size, scale.law.width)))
+    if not (by_clock := _withdrawn_by_clock(samples)).any():
+        return found
+    samples = samples[by_clock]
+    features = np.zeros((*samples.count.shape, scale.law.width))
+    for k, values in enumerate(scale.law.features(samples.columns, samples.count.shape)):
+        features[..., k] = np.where(samples.count > 0, values, 0.0)
+    failed, survived = _outcomes(family, scale.mode, samples, features)
+    failures = failed.sum(axis=1)
+
+    # With no failure, one is imagined, equally likely in any unit. That suits a lone scale only.
+    imagined = survived / np.maximum(survived.sum(axis=1, keepdims=True), 1)
+    failed = np.where(failures[:, None] > 0, failed, imagined)
+    possible = (failures > 0) | (len(vague) == 1 and scale.mode is None)
+
+    ends = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
+    log_time = np.log(np.where(samples.count > 0, (samples.lower + ends) / 2, 1.0))
+    influence = _influence(log_time, features, failed, failed + survived)
+    total = (influence * (failed + survived)).sum(axis=1)
+    pull = influence * survived
+    survivors = pull.sum(axis=1)
+    pull /= np.where(survivors > 0, survivors, 1.0)[:, None]
+
+    # Measured from one survivor, so that a common age or stress comes out exactly.
+    typical = np.arange(len(samples)), pull.argmax(axis=1)
+    older = (pull * (log_time - log_time[typical][:, None])).sum(axis=1)
+    offsets = np.einsum("sr,srk->sk", pull, features - features[typical][:, None])
+    found.age[by_clock] = np.where(survivors > 0, samples.lower[typical] * np.exp(older), 1.0)
+    found.features[by_clock] = features[typical] + offsets
+    share = np.where(failures > 0, survivors / np.where(total > 0, total, 1.0), 1.0)
+    found.weight[by_clock] = len(vague) * share * (possible & (survivors > 0))
+    found.power[by_clock] = 0.5 + 0.5 ** (1 + failures / len(vague))
+    return found
+
+
+def _withdrawn_by_clock(samples: Samples) -> Array:
+    """Which samples have a survivor that left at a time when no unit failed."""
+    seen = samples.count > 0
+    running = seen & np.isinf(samples.upper) & np.isinf(samples.window[1])
+    if not running.any():
+        return running.any(axis=1)
+    keys = np.arange(len(samples))[:, None] + 1j * np.where(seen, samples.lower, 0.0)
+    running[running] = ~np.isin(keys[running], keys[seen & (samples.lower == samples.upper)])
+    return running.any(axis=1)
+
+
+def _outcomes(
+    family: Family, mode: str | None, samples: Samples, features: Array
+) -> tuple[Array, Array]:
+    """How many units of each row failed by this mode, and how many outlived it.
+
+    A failure that may be of several modes is shared among them equally. A survivor that enters
+    again at the same age is not counted, so splitting a row in two changes nothing.
+    """
+    ended = np.isfinite(samples.upper) | np.isfinite(samples.window[1])
+    share = 1.0 * ended
+    if mode:
+        may = {m: may_be_of(m, family, samples.columns) for m in family.design.modes}
+        share = ended * may[mode] / sum(may.values())
+    running = samples.count * ~ended
+    if samples.entry is not None:
+        left, entered = np.nonzero(running), np.nonzero(samples.count * (samples.entry > 0))
+        rows = [
+            (np.column_stack([time[at], features[at]]), sign * samples.count[at], *at)
+            for time, sign, at in ((samples.lower, 1, left), (samples.entry, -1, entered))
+        ]
+        net = Block(RIGHT, *map(np.concatenate, zip(*rows, strict=True))).merged()
+        kept, running = net.count > 0, np.zeros_like(running)
+        running[net.sample[kept], net.column[kept]] = net.count[kept]
+    return samples.count * share, running + samples.count * (ended - share)
+
+
+def _influence(log_time: Array, features: Array, failed: Array, units: Array) -> Array:
+    """How much one unit of each row adds to the information on the scale's coefficients.
+
+    That is its cumulative hazard under a pilot Weibull regression, times its leverage among the
+    failures. It is 0 under conditions of which the failures say nothing, such as a level with
+    none, so that the prior never stands in for them.
+    """
+    share = failed / np.maximum(failed.sum(axis=1, keepdims=True), 1e-300)
+    terms = np.concatenate([log_time[..., None], features], axis=2)
+    terms -= np.einsum("sr,srk->sk", share, terms)[:, None]
+    x = terms[..., 1:]
+    spread = np.abs(x * (units > 0)[..., None]).max(axis=1, keepdims=True, initial=0.0)
+    constant = spread <= _SINGULAR * np.abs(features).max(axis=1, keepdims=True, initial=0.0)
+    x /= np.where(constant, np.inf, spread)
+    variances, axes = np.linalg.eigh((x * share[..., None]).mT @ x)
+    known = (variances > _SINGULAR)[:, None]
+    along = x @ axes
+    within = (np.abs(along * ~known) < _OUTSIDE_SPAN).all(axis=2)
+    x[...] = along / np.sqrt(np.where(known, variances[:, None], np.inf))
+    with np.errstate(divide="ignore"):
+        log_units = np.log(units * within)
+    hazard = _pilot_hazards(terms, log_units, np.maximum(failed.sum(axis=1), 1.0))
+    return hazard / np.where(units > 0, units, 1) * (1 + (x**2).sum(axis=2))
+
+
+def _pilot_hazards(terms: Array, log_units: Array, failures: Array) -> Array:
+    """Each row's share of the total cumulative hazard, at the MLE of a Weibull regression.
+
+    ``terms`` (samples, rows, 1 + features) are the log time and the features, each less its mean
+    over the failures. With the intercept maximised out, the log-likelihood for each failure is
+    log(shape) - log Σ units exp(terms · coefficients), which is concave. The shape is the first
+    coefficient.
+    """
+    penalty = _PILOT_SHAPE_PENALTY / failures
+
+    def evaluate(coefficients: Array) -> tuple[Array, Array]:
+        logs = log_units + np.einsum("srk,sk->sr", terms, coefficients)
+        total, shape = special.logsumexp(logs, axis=1), coefficients[:, 0]
+        with np.errstate(all="ignore"):
+            return np.log(shape) - penalty * shape - total, np.exp(logs - total[:, None])
+
+    coefficients = np.zeros((len(terms), terms.shape[2]))
+    coefficients[:, 0] = 1.0
+    value, shares = evaluate(coefficients)
+    for _ in range(_PILOT_ITERATIONS):
+        mean = np.einsum("sr,srk->sk", shares, terms)
+        centred = terms - mean[:, None]
+        gradient, curvature = -mean, (centred * shares[..., None]).mT @ centred
+        gradient[:, 0] += 1 / coefficients[:, 0] - penalty
+        curvature[:, 0, 0] += coefficients[:, 0] ** -2
+        inverse = np.linalg.pinv(np.nan_to_num(curvature), hermitian=True)
+        step = np.einsum("sij,sj->si", inverse, gradient)
+        going = (step * gradient).sum(axis=1) > _PILOT_CONVERGED
+        if not going.any():
+            break
+        for _ in range(_PILOT_HALVINGS):
+            new_value, new_shares = evaluate(coefficients + step)
+            taken = going & (new_value >= value - _PILOT_CONVERGED)
+            coefficients[taken] += step[taken]
+            value[taken], shares[taken] = new_value[taken], new_shares[taken]
+            going, step = going & ~taken, step / 2
+            if not going.any():
+                break
+    return np.nan_to_num(shares)
