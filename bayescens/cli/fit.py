@@ -17,9 +17,9 @@ from bayescens.common.outputs import deliver
 from bayescens.common.tables import Table
 from bayescens.errors import InputError
 from bayescens.fitting import comparing, fit as fitting
+from bayescens.fitting.classical import classical
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.method import Method
-from bayescens.inference.one_sample import pose_likelihood, solve
 from bayescens.inference.solution import Solution, WeightedSolution
 from bayescens.inference.statuses.posterior import NO_FAILURE
 from bayescens.inference.tables import estimates_table, intervals_table, readable_intervals
@@ -40,7 +40,7 @@ def fit(args: Namespace) -> None:
     if job.saved:
         result: Any = job.saved
     elif method.kind == "classical":
-        result = solve(job.data, pose_likelihood(job.data, job.family), method, None, 0)
+        result = classical(job.data, job.family, method.name, job.sampling["seed"])
     else:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
     writes: dict[str, Any] = {args.save: result.save} if args.save else {}
@@ -85,12 +85,10 @@ def _question(args: Namespace, job: Job, method: Method) -> Question:
     if method.kind != "exact" and (question.requirements or question.decisions):
         asked = " or ".join(question.decisions) or "probabilities"
         raise InputError(f"{method.name} gives no {asked}; use NUTS or quadrature")
-    if method.kind == "classical":
-        if job.priors or question.losses:
-            raise InputError(f"{method.name} uses no priors or losses; leave them out, or use NUTS")
-        return replace(
-            question, kind=question.kind if question.kind in ("lower", "upper") else "wald"
-        )
+    if method.kind == "classical" and (job.priors or question.losses):
+        raise InputError(f"{method.name} uses no priors or losses; leave them out, or use NUTS")
+    if question.kind:
+        method.require_interval(question.kind)
     return question
 
 
@@ -103,7 +101,7 @@ def _tables(result: Any, question: Question, found: Opening) -> dict[str, pd.Dat
     return {
         "summary": _summary(result, question, found),
         "estimates": estimates_table(result, targets, question.losses),
-        "intervals": intervals_table(result, targets, question.prob, question.kind),
+        "intervals": intervals_table(result, targets, question.prob, question.kind_for(result)),
         "requirements": Table(chances, columns=columns),
         **tables_of(found.decided),
     }
@@ -115,7 +113,7 @@ def _summary(result: Solution, question: Question, found: Opening) -> pd.DataFra
     weighted = isinstance(result, WeightedSolution)
     name, loss = ("median", "AbsoluteError") if weighted else ("estimate", None)
     middle = estimates_table(result, targets, loss)
-    ends = intervals_table(result, targets, question.prob, question.kind)
+    ends = intervals_table(result, targets, question.prob, question.kind_for(result))
     # With no failure a sound bound stands alone, since the median is the prior's.
     alone = (middle["reason"] == NO_FAILURE) & (ends["status"] == "ok")
     middle.loc[alone, ["estimate", "error", "status"]] = math.nan, math.nan, "ok"

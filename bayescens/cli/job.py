@@ -16,6 +16,7 @@ from bayescens.engine.formula.parser import parse
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.fitting.posterior import Posterior, load
+from bayescens.inference.methods.mle import INTERVALS
 from bayescens.inference.solution import INTERVAL_KINDS, resolve_losses
 from bayescens.io.model_file import READ_OPTIONS, ModelFile, model_of
 from bayescens.io.reading.advice import as_flags
@@ -26,6 +27,8 @@ from bayescens.models.priors import resolve_priors
 from bayescens.report.question import Question, claim_under, under_conditions
 from bayescens.targets import Target, resolve
 from bayescens.targets.requirements import requirement
+
+_KINDS = INTERVAL_KINDS | {kind: kind for kind in INTERVALS}
 
 
 def names(text: str | None) -> list[str] | None:
@@ -116,7 +119,7 @@ def question_of(settings: Mapping[str, Any], family: Family, folder: Path) -> Qu
         listed(settings.get("targets") or ()) or None,
         resolve_losses(settings["losses"]) if settings.get("losses") else None,
         probability("prob", settings.get("prob", 0.95)),
-        choose("kind of interval", settings.get("kind", "hpd"), INTERVAL_KINDS),
+        choose("kind of interval", settings["kind"], _KINDS) if "kind" in settings else None,
         listed(settings.get("requirements", ())),
         settings.get("at", {}),
         decisions,

@@ -56,7 +56,8 @@ def parser() -> argparse.ArgumentParser:
     _model_options(fit, ", or a saved fit (.nc)")
     fit.add_argument("--method", help=f"{_METHODS}, {_CLASSICAL} (default: nuts)")
     fit.add_argument("--prob", type=float, help="the level of intervals (default: 0.95)")
-    kinds = "hpd (the default), equal-tailed, or lower or upper for a bound"
+    kinds = """hpd (the default) or equal-tailed; for mle, profile (the default), wald, log,
+        bootstrap-p or bootstrap-t; or lower or upper for a bound"""
     fit.add_argument("--kind", help=kinds)
     claim = "print the probability of a claim such as 'R(1000) >= 0.99'"
     _repeated(fit, "--require", "CLAIM", claim)

@@ -12,6 +12,7 @@ from bayescens.common.arguments import choose, seed_number, whole
 from bayescens.common.digits import rounded
 from bayescens.common.types import Array, Seed
 from bayescens.data.lifedata import LifeData
+from bayescens.errors import InputError
 from bayescens.fitting.result import Fitted, warn_of_data
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.methods import METHODS
@@ -51,8 +52,9 @@ class MLE(Fitted, ClassicalSolution):
     (-68.39, 140.77)
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, seed: int | None = None) -> None:
         super().__init__(solution)
+        self._seed = seed
         found, k, n = self.estimator, self.estimator.problem.size, solution.data.n
         self.loglik = float(found.loglik[0])
         if solution.method != "mle":
@@ -88,7 +90,7 @@ class MLE(Fitted, ClassicalSolution):
         self,
         target: str | Target,
         prob: float = 0.95,
-        kind: str = "wald",
+        kind: str | None = None,
         *,
         side: str = "both",
         resamples: int = 1000,
@@ -100,10 +102,12 @@ class MLE(Fitted, ClassicalSolution):
         ----------
         target : str or Target
         prob : float, default 0.95
-        kind : {"wald", "log", "profile", "bootstrap-p", "bootstrap-t"}, default "wald"
-            The estimate ± z standard errors; the same for its logarithm; where the profile
-            likelihood falls by z² / 2; and the percentile and studentised parametric bootstraps,
-            which resample under the data's own plan. "lower" and "upper" are one-sided Wald.
+        kind : {"profile", "wald", "log", "bootstrap-p", "bootstrap-t"}, optional
+            The likelihood ratio's, which ends where the profile likelihood falls by z² / 2; the
+            estimate ± z standard errors; the same for its logarithm; and the percentile and
+            studentised parametric bootstraps, which resample under the data's own plan. The
+            default is "profile" for `mle`, and "wald" for the other methods. "lower" and "upper"
+            are the default kind on that side.
         side : {"both", "lower", "upper"}, default "both"
         resamples : int, default 1000
         seed : int or numpy.random.Generator, optional
@@ -117,15 +121,21 @@ class MLE(Fitted, ClassicalSolution):
         Examples
         --------
         >>> best = bc.mle(bc.LifeData(bc.datasets.insulating_fluid()), "weibull")
-        >>> [round(end, 3) for end in best.interval("shape", kind="profile")]
+        >>> [round(end, 3) for end in best.interval("shape")]
         [0.528, 1.061]
         """
-        kind = choose("kind of interval", kind, {k: k for k in (*INTERVALS, "lower", "upper")})
         side = choose("side", side, {k: k for k in ("both", "lower", "upper")})
+        kinds = {k: k for k in (*INTERVALS, "lower", "upper")}
+        kind = choose("kind of interval", kind or self.usual_interval, kinds)
+        if kind in ("lower", "upper"):
+            if side not in ("both", kind):
+                raise InputError(f"kind is {kind}, but side is {side}; give only one of the two")
+            return super().interval(target, prob, kind)
         doubt = ""
         if kind.startswith("bootstrap"):
             refit = METHODS[self.method].optimum
             assert refit
+            seed = self._seed if seed is None else seed
             size, seeds = whole("resamples", resamples, 50, 10**6), np.array([seed_number(seed)])
             self.estimator.resample(
                 Resampling(simulator_of(self.data, self.family), size, seeds, refit)
@@ -138,7 +148,7 @@ class MLE(Fitted, ClassicalSolution):
         return replace(found, status=status, reason=reason)
 
     def summary(
-        self, targets: Targets = None, prob: float = 0.95, kind: str = "wald", **options: Any
+        self, targets: Targets = None, prob: float = 0.95, kind: str | None = None, **options: Any
     ) -> pd.DataFrame:
         """A table of estimates, standard errors and intervals.
 
@@ -159,8 +169,8 @@ class MLE(Fitted, ClassicalSolution):
         >>> best.summary()[["estimate", "lower", "upper"]]
                estimate    lower   upper
         target
-        shape   0.77082  0.50420  1.0374
-        scale    12.222   4.6821  19.762
+        shape   0.77082  0.52819  1.0613
+        scale    12.222   6.2171  23.140
         """
         options["seed"] = seed_number(options.get("seed"))  # so that the rows share resamples
         rows = {}
@@ -277,5 +287,6 @@ def minimum_distance(data: LifeData, family: Modelled, kind: str = "lse") -> MLE
     return result
 
 
-def classical(data: LifeData, family: Modelled, method: str) -> MLE:
-    return MLE(solve(data, pose_likelihood(data, family), METHODS[method], None, 0))
+def classical(data: LifeData, family: Modelled, method: str, seed: int | None = None) -> MLE:
+    """``seed`` is that of any bootstrap which is not given its own."""
+    return MLE(solve(data, pose_likelihood(data, family), METHODS[method], None, 0), seed)

@@ -161,7 +161,7 @@ class Fit(Fitted):
         targets: Targets = None,
         losses: Losses = None,
         prob: float = 0.95,
-        kind: str = "hpd",
+        kind: str | None = None,
         *,
         title: str | None = None,
         requirements: Iterable[str] | str = (),
@@ -180,7 +180,7 @@ class Fit(Fitted):
         losses : list of Loss, optional
             By default there are medians alone.
         prob, kind
-            As for `interval`.
+            As for `interval`. By default, forecasts and predictions are equal-tailed.
         title : str, optional
         requirements : list of str, optional
             As for `Posterior.probability`.
@@ -200,7 +200,7 @@ class Fit(Fitted):
 
         given = {"forecast": forecast, "replacement": replacement, "predict": predict}
         decisions = {name: value for name, value in given.items() if value is not None}
-        kind = choose("kind of interval", kind, INTERVAL_KINDS)
+        kind = kind and choose("kind of interval", kind, INTERVAL_KINDS)
         asked, chosen = (None if value is None else listed(value) for value in (targets, losses))
         question = Question(asked, chosen, prob, kind, listed(requirements), at or {}, decisions)
         write_report(self, path, question, title)

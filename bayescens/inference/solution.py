@@ -171,6 +171,11 @@ class Solution:
         loss = SquaredError() if loss is None else Loss.coerce(loss)
         return self.figure(chosen, self.answer(chosen, loss))
 
+    @property
+    def usual_interval(self) -> str:
+        """The kind that is given when none is asked for."""
+        return "hpd"
+
     def interval(self, target: str | Target, prob: float, kind: str) -> Interval:
         return self._interval_by(target, prob, kind, self.estimator.interval)
 
@@ -245,6 +250,20 @@ class ClassicalSolution(Solution):
     def answer(self, target: Target, loss: Loss) -> Answer:
         with np.errstate(all="ignore"):
             return self.estimator.estimate(target)
+
+    @property
+    def usual_interval(self) -> str:
+        return "profile" if self.method == "mle" else "wald"
+
+    def interval(self, target: str | Target, prob: float, kind: str) -> Interval:
+        """A "lower" or "upper" bound is of the usual kind."""
+        if kind not in ("lower", "upper"):
+            return super().interval(target, prob, kind)
+
+        def bound(chosen: Target, prob: float, side: str) -> Answer:
+            return self.estimator.interval(chosen, prob, self.usual_interval, side)
+
+        return self._interval_by(target, prob, kind, bound)
 
 
 @dataclass(eq=False, repr=False)

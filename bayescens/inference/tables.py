@@ -18,6 +18,7 @@ _KINDS = {
     "hpd": "HPD",
     "wald": "Wald",
     "log": "log-Wald",
+    "profile": "likelihood ratio",
     "lower": "lower bound",
     "upper": "upper bound",
 }

@@ -124,7 +124,7 @@ def _lives(say: Writer, found: Opening) -> Iterator[str]:
 
 
 def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator[str]:
-    post, kind = say.post, question.kind
+    post, kind = say.post, question.kind_for(say.post)
     for statement in question.claims(post.family):
         chance = post.probability(statement)
         yield f"The probability that {statement} is {percent(chance.value)}{say.flag(chance)}."

@@ -76,7 +76,9 @@ def sections(result: Solution, question: Question, found: Opening) -> list[Secti
         top.warnings += warnings
         _evidence(result, top, found, question.prob)
         losses = question.losses or AbsoluteError()
-        figure = plots.posterior(result, present[:12], losses, question.prob, question.kind)
+        figure = plots.posterior(
+            result, present[:12], losses, question.prob, question.kind_for(result)
+        )
         estimates.draw("The posterior of each.", figure)
         if result.diagnostics.chains:
             details.draw(
@@ -93,7 +95,8 @@ def sections(result: Solution, question: Question, found: Opening) -> list[Secti
 def _tables(
     result: Solution, question: Question, found: Opening, present: list[Any], future: list[Target]
 ) -> dict[str, pd.DataFrame]:
-    prob, kind, weighted = question.prob, question.kind, isinstance(result, WeightedSolution)
+    prob, kind = question.prob, question.kind_for(result)
+    weighted = isinstance(result, WeightedSolution)
     losses = question.losses or (AbsoluteError() if weighted else None)
     tables = {
         "Point estimates": estimates_table(result, present, losses),

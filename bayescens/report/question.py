@@ -31,12 +31,15 @@ _SHARED = ("post", "prob", "at", "targets")
 
 @dataclass(frozen=True)
 class Question:
-    """``at`` is the use condition. A decision has the arguments of its method of `Posterior`."""
+    """``at`` is the use condition. A decision has the arguments of its method of `Posterior`.
+
+    With no ``kind``, each result has the kind of interval that is usual for it.
+    """
 
     targets: Targets = None
     losses: Losses = None
     prob: float = 0.95
-    kind: str = "hpd"
+    kind: str | None = None
     requirements: Sequence[str] = ()
     at: Mapping[str, Any] = field(default_factory=dict)
     decisions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -57,6 +60,9 @@ class Question:
                     raise InputError(f"write the argument {key!r} of {name} as {right}")
             if absent := [k for k, p in taken.items() if p.default is p.empty and k not in given]:
                 raise InputError(f"{name} needs {' and '.join(absent)}; give a value")
+
+    def kind_for(self, result: Solution) -> str:
+        return self.kind or result.usual_interval
 
     def claims(self, family: Family) -> list[str]:
         return [claim_under(claim, family, self.at) for claim in self.requirements]

@@ -148,15 +148,12 @@ def analyse(request: Request, seed: int) -> Analysis:
             for asked in (*future, *request.requirements, *question.decisions)
         ]
         future, question = [], replace(question, decisions={})
-    kind = (
-        "wald"
-        if METHODS[lead.method].kind == "classical" and question.kind in ("hpd", "equal-tailed")
-        else question.kind
-    )
-    own = question.targets and [*present, *future]
-    question = replace(
-        question, kind=kind, targets=question.targets if "predict" in question.decisions else own
-    )
+    if question.kind:
+        METHODS[lead.method].require_interval(question.kind)
+    if METHODS[lead.method].kind == "classical":
+        lead = MLE(lead, seed)
+    if question.targets and "predict" not in question.decisions:
+        question = replace(question, targets=[*present, *future])
     families, complete = (
         [request.problem.likelihood().family, *request.rivals],
         request.sample.complete,
@@ -198,7 +195,7 @@ def _intervals(
     for target, (method, fit) in product(targets, fits.items()):
         if METHODS[method].kind == "classical":
             for kind in request.intervals:
-                yield target, method, MLE(fit).interval(target, request.prob, kind, seed=seed)
+                yield target, method, MLE(fit, seed).interval(target, request.prob, kind)
         else:
             for kind in METHODS[method].intervals(target):
                 yield target, method, fit.interval(target, request.prob, kind)

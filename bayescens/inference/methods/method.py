@@ -89,6 +89,20 @@ class Method:
             )
             raise InputError(f"{self.name} needs {needs}")
 
+    def require_interval(self, kind: str) -> None:
+        """Refuse a credible interval of a classical method, and the reverse."""
+        credible = kind in ("hpd", "equal-tailed")
+        if self.kind == "classical" and credible:
+            raise InputError(
+                f"{self.name} has no posterior, and so no {kind} interval; ask for profile, wald, "
+                "log, bootstrap-p, bootstrap-t, lower or upper"
+            )
+        if self.kind != "classical" and not credible and kind not in ("lower", "upper"):
+            raise InputError(
+                f"{kind} is a classical interval, which {self.name} does not give; use mle, or "
+                "ask for hpd, equal-tailed, lower or upper"
+            )
+
     def require_suited(self, family: Family, priors: tuple[Prior, ...] | None) -> None:
         if family.design.effects and not self.layered:
             raise InputError(

@@ -129,12 +129,10 @@ class MaximumLikelihood:
         answer.void(np.isinf(value), "the target is infinite at the maximum likelihood")
         return answer.void(np.isnan(self.theta).any(axis=1), self.reason)
 
-    def interval(
-        self, target: Target, prob: float, kind: str = "wald", side: str = "both"
-    ) -> Answer:
-        if kind in ("lower", "upper"):
-            kind, side = "wald", kind
-        point, levels = self.plug_in(target), levels_of(prob, side)
+    def interval(self, target: Target, prob: float, kind: str, side: str = "both") -> Answer:
+        # The profile stays sound where the likelihood is too flat for a standard error.
+        point = self.plug_in(target) if kind == "profile" else self.estimate(target)
+        levels = levels_of(prob, side)
         if not isinstance(target, ParametricTarget) or point.missing.all():
             return Answer.undefined((len(self.problem), 2), point.reason)
         z, bounds = special.ndtri(levels), target.bounds(self.problem.family)
