@@ -1,5 +1,7 @@
 """What the asymptotic expansions share."""
 
+import numpy as np
+
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, Estimator
 from bayescens.inference.geometry.modes import find_modes
@@ -30,14 +32,14 @@ def check_expansion(
 
 
 class CheckedExpansion:
-    """An expansion for one sample, doubted where the integral that it stands for does not exist."""
+    """An expansion for one sample, checked against a quadrature of the same posterior."""
 
     def __init__(self, expansion: Estimator, problem: Problem, geometry: Geometry) -> None:
-        self._expansion, self._coarse = expansion, None
+        self._expansion, self._exact = expansion, None
         self._reasons = geometry.reasons
         for region in geometry.regions:
             self._reasons = first(expansions.several_modes(region.multimodal), region.doubt)
-            self._coarse = FromGrid(region.problem, region.fine_grid, region.doubt)
+            self._exact = FromGrid(region.problem, region.refined_grid, region.doubt)
         if problem.family.design.parts and not geometry.errors:
             # Copies of a mode with like parts in another order are no further modes. The MLE is
             # in order, so it is near the posterior's mode only if that is.
@@ -45,13 +47,25 @@ class CheckedExpansion:
             turned = (ordered(problem.likelihood(), modes.main.u) != modes.main.u).any(axis=1)
             several = (modes.matters.sum(axis=1) > 1) | modes.runaway.any(axis=1) | turned
             if like_parts(problem) or several.any():
-                self._reasons, self._coarse = expansions.several_modes(several), None
+                self._reasons = expansions.several_modes(several)
 
     def estimate(self, target: Target, loss: Loss) -> Answer:
         answer = self._expansion.estimate(target, loss).doubt(self._reasons)
-        if self._coarse and loss.moments and answer.reason[0] == "":
-            answer.doubt(self._coarse.posterior_of(target).why_no_expectation(loss.moments))
+        if not (self._exact and loss.moments) or self._reasons[0] or answer.missing[0]:
+            return answer
+        posterior = self._exact.posterior_of(target)
+        if (no_expectation := posterior.why_no_expectation(loss.moments))[0]:
+            return answer.doubt(no_expectation)
+        gap = np.abs(answer.value - posterior.estimate(loss).value) / posterior.deviation()
+        answer.reason[0] = expansions.far_from_exact(gap[0], answer.reason[0])
         return answer
 
     def interval(self, target: Target, prob: float, kind: str) -> Answer:
-        return self._expansion.interval(target, prob, kind).doubt(self._reasons)
+        answer = self._expansion.interval(target, prob, kind).doubt(self._reasons)
+        if not self._exact or self._reasons[0] or answer.missing[0]:
+            return answer
+        exact = self._exact.interval(target, prob, kind).value
+        misses = np.where(answer.value == exact, 0.0, np.abs(answer.value - exact))
+        gap = misses.max() / self._exact.deviation(target)[0]
+        answer.reason[0] = expansions.far_from_exact(gap, answer.reason[0])
+        return answer

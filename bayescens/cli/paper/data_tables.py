@@ -12,6 +12,7 @@ from bayescens.common.tables import as_printed
 from bayescens.inference.estimates import Estimate
 from bayescens.inference.methods import METHODS
 from bayescens.inference.solution import WeightedSolution
+from bayescens.inference.statuses.expansions import without_gap
 from bayescens.notation.names import family_name, interval_name, loss_name, method_name
 from bayescens.notation.symbols import Notation
 from bayescens.report.question import tables_of
@@ -27,7 +28,9 @@ class _Table:
         self._symbols, self._notes = symbols, Footnotes()
 
     def mark(self, reason: str, note: str = "") -> str:
-        return self._notes["; ".join(map(self._symbols.prose, filter(None, [reason, note])))]
+        return self._notes[
+            "; ".join(map(self._symbols.prose, filter(None, [without_gap(reason), note])))
+        ]
 
     def cell(self, found: Estimate, *, exact: bool = False, digits: int = 4) -> Cell:
         """``exact`` is for a figure whose error is not numerical."""

@@ -76,8 +76,14 @@ class Region:
     @cached_property
     def fine_grid(self) -> Grid:
         """The same for a single sample, fine enough to weigh modes and to check draws."""
-        plain = self.problem.unimodal_likelihood or self.problem.size > MOST_GRID_PARAMETERS
-        if plain and not self.multimodal:
+        if self.problem.unimodal_likelihood and not self.multimodal:
+            return self.coarse_grid
+        return self.refined_grid
+
+    @cached_property
+    def refined_grid(self) -> Grid:
+        """For a single sample: one that is fine enough to judge an approximation by."""
+        if self.problem.size > MOST_GRID_PARAMETERS:
             return self.coarse_grid
         ((_, points, _),) = self.grids(1 / 4, CONVERGED if self.multimodal else 1e-2)
         return points

@@ -1,11 +1,14 @@
 """Checks on Lindley's and on Tierney and Kadane's approximations."""
 
+import re
+
 import numpy as np
 
 from bayescens.common.types import Array
 from bayescens.inference.statuses.posterior import SEVERAL_MODES
 from bayescens.inference.statuses.reasons import EXACT, where
 
+_MOST_GAP = 0.25  # posterior standard deviations
 _CDF_OVERSHOOT = 0.2  # as a share of the interval's lower tail
 
 
@@ -32,3 +35,21 @@ def several_modes(multimodal: Array | bool) -> Array:
 def cdf_out_of_range(cdf: Array, tail: float) -> Array:
     reason = f"the expansion of the predictive CDF leaves 0 to 1; {EXACT}"
     return where(np.abs(cdf - 0.5).max(axis=1) - 0.5 > _CDF_OVERSHOOT * tail, reason)
+
+
+def far_from_exact(gap: float, earlier: str) -> str:
+    """``gap`` is in posterior standard deviations. A reason that was found ``earlier`` is kept."""
+    if not gap > _MOST_GAP:
+        return earlier
+    size = f"{float(f'{gap:.2g}'):g} posterior standard deviations from the exact answer"
+    lead = earlier.removesuffix(f"; {EXACT}") + ", and" if earlier else "the expansion"
+    return f"{lead} is {size}; {EXACT}"
+
+
+def without_gap(reason: str) -> str:
+    """The same reason for every size of gap, so that a table needs one footnote."""
+    return re.sub(
+        r"is \S+ posterior standard deviations from",
+        "is over a quarter of a posterior standard deviation from",
+        reason,
+    )
