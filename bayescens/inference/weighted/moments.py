@@ -17,6 +17,8 @@ from bayescens.losses import Moments
 from bayescens.models.problem import Problem
 from bayescens.targets import ParametricTarget, PredictiveTarget
 
+_NEGLIGIBLE = 1e-6  # of the posterior's mass
+
 
 @dataclass(frozen=True)
 class Values:
@@ -53,7 +55,7 @@ class Values:
     @cached_property
     def undefined(self) -> Array:
         """Whether the target has no value on a part of the posterior that matters."""
-        return (np.isnan(self.link) * self.weight).sum(axis=1) > 1e-6
+        return (np.isnan(self.link) * self.weight).sum(axis=1) > _NEGLIGIBLE
 
     @cached_property
     def _order(self) -> Array:
@@ -85,7 +87,8 @@ class Values:
         return np.sqrt((weight * (x - (weight * x).sum(axis=1, keepdims=True)) ** 2).sum(axis=1))
 
     def positive(self) -> Array:
-        return self.is_log | ((self.link > 0) | (self.weight == 0)).all(axis=1)
+        """Whether the target is positive on all of the posterior that matters."""
+        return self.is_log | ((~(self.link > 0) * self.weight).sum(axis=1) <= _NEGLIGIBLE)
 
     def mean(self, moments: Moments, points: Points) -> Answer:
         """The estimate with its error, from values at these points."""
@@ -94,7 +97,9 @@ class Values:
     def estimates(self, moments: Moments, group: Array, subsets: Array) -> Array:
         """The estimate on each subset of the groups, of shape (samples, subsets)."""
         x, live = self._on_scale(moments), self.log_weight > -np.inf
-        x = np.where(live, x, x[np.arange(len(x)), self.log_weight.argmax(axis=1), None])
+        # The few values that `positive` lets pass have no logarithm, and are taken as typical.
+        known = live & (self.link > 0) if moments.on_log and not self.is_log else live
+        x = np.where(known, x, x[np.arange(len(x)), self.log_weight.argmax(axis=1), None])
 
         def sums(terms: Array) -> Array:
             by_group = group_sums(terms, group, subsets.shape[1])

@@ -12,7 +12,13 @@ from bayescens.inference.geometry.grid import FAR
 from bayescens.inference.geometry.points import Points
 from bayescens.inference.statuses import figures
 from bayescens.inference.statuses.figures import CORE, TAIL_TOLERANCE
-from bayescens.inference.statuses.reasons import MEDIAN, NEEDS_POSITIVE, OUTSIDE_SUPPORT, first
+from bayescens.inference.statuses.reasons import (
+    MEDIAN,
+    NEEDS_POSITIVE,
+    OUTSIDE_SUPPORT,
+    first,
+    where,
+)
 from bayescens.inference.weighted.marginals import Marginal, shortest
 from bayescens.inference.weighted.moments import Values
 from bayescens.inference.weighted.prediction import Predictive
@@ -97,7 +103,8 @@ class Quantity:
 
     def why_no_expectation(self, moments: Moments) -> Array:
         (shift,) = self._in_tails.tail_shifts(moments, (CORE,)).T
-        return first(figures.far_tail(shift, self._in_tails.spread), self._pole)
+        negative = where(moments.on_log & ~self._in_tails.positive(), NEEDS_POSITIVE)
+        return first(negative, figures.far_tail(shift, self._in_tails.spread), self._pole)
 
     def deviation(self) -> Array:
         whole, core = self._in_tails.deviation(FAR), self._in_tails.deviation(CORE)
@@ -107,7 +114,10 @@ class Quantity:
     def risk(self, loss: Loss, estimate: Answer) -> Answer:
         def incurred(values: Values) -> Values:
             x = np.exp(values.link) if values.is_log else values.link
-            cost = np.where(values.weight > 0, loss.incurred(estimate.value[:, None], x), 0.0)
+            counted = values.weight > 0
+            if loss.moments and loss.moments.on_log and not values.is_log:
+                counted &= x > 0
+            cost = np.where(counted, loss.incurred(estimate.value[:, None], x), 0.0)
             return replace(values, link=cost, is_log=False)
 
         answer, in_tails = incurred(self._values).mean(MEAN, self._points), incurred(self._in_tails)
