@@ -233,6 +233,17 @@ class Family:
             found |= {prefix + name: k for name, k in zip(base.params, powers, strict=True)}
         return self._by_name(found)
 
+    @cached_property
+    def shapes(self) -> list[int]:
+        """The places of the shapes of its `bases`, or of their intercepts, where they are free."""
+        names = [
+            (prefix, base.params[base.formulas.leading])
+            for prefix, base in self.bases.items()
+            if len(base.params) > 1
+        ]
+        wanted = {k for p, name in names for k in (p + name, f"{p}{name}.intercept", name)}
+        return [j for j, name in enumerate(self.params) if name in wanted]
+
     def under(self, conditions: Mapping[str, Any]) -> "Family":
         """The family of one mode, or at a constant stress, if the conditions ask for that."""
         return self.design.select(conditions) if self.design.select else self

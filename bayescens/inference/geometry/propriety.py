@@ -39,6 +39,7 @@ class Geometry:
 
 def locate_mass(problem: Problem) -> Geometry:
     modes = find_modes(problem, problem.log_density)
+    problem = _along_the_loosest_shape(problem, modes)
     found = trace_ridge(problem, modes.main)
     escaped, doubt = found.escaped.copy(), no_reasons(len(problem))
     notes: list[list[str]] = [[] for _ in range(len(problem))]
@@ -67,8 +68,8 @@ def locate_mass(problem: Problem) -> Geometry:
     ).tolist():
         if error := _objection(problem, i, found.found[i], usable[i]):
             errors[i] = error
-    if problem.family.formulas.leading in problem.improper:
-        name = problem.family.params[problem.family.formulas.leading]
+    if problem.leading in problem.improper:
+        name = problem.family.params[problem.leading]
         for i in np.flatnonzero(found.rises).tolist():
             notes[i].append(
                 f"Far out in {name}, below exp(-{EDGE:g}) of its peak, the posterior density stops "
@@ -82,6 +83,16 @@ def locate_mass(problem: Problem) -> Geometry:
             Region(index, kept, kept, found.ridge[index], modes.main[index], doubt[index])
         )
     return Geometry(errors, regions, notes)
+
+
+def _along_the_loosest_shape(problem: Problem, modes: Modes) -> Problem:
+    """With failure modes, slices go along the least certain shape, in whatever order they come."""
+    shapes = problem.family.shapes
+    if problem.sliced_along is not None or not (problem.family.design.modes and shapes):
+        return problem
+    deviations = np.nan_to_num(np.median(modes.main.deviations(), axis=0), nan=np.inf)
+    loosest = max(shapes, key=deviations.__getitem__)
+    return problem if loosest == problem.leading else replace(problem, sliced_along=loosest)
 
 
 def _basins(problem: Problem, modes: Modes, i: int) -> tuple[Region, Array] | None:
@@ -143,7 +154,7 @@ def name_improper_prior(problem: Problem) -> ImproperPosteriorError:
         return ImproperPosteriorError(_no_failures(problem))
     suspects, cures = problem.improper, []
     for j in suspects:
-        width = 1.0 if j == problem.family.formulas.leading else 10.0
+        width = 1.0 if j in (problem.leading, *problem.family.shapes) else 10.0
         priors = list(problem.priors or ())
         priors[j] = LogNormal(0, width) if problem.ranges[j][0] >= 0 else Normal(0, width)
         trial = locate_mass(replace(problem, priors=tuple(priors)))

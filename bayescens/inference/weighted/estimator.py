@@ -1,12 +1,13 @@
 """Estimates and intervals from draws or from a grid, each with the checks that suit it."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, one_sided
+from bayescens.inference.geometry.coverage import funnel_grid
 from bayescens.inference.geometry.grid import FAR
 from bayescens.inference.geometry.points import Grid, Points, in_order
 from bayescens.inference.statuses import figures, posterior
@@ -102,6 +103,15 @@ class Weighted:
     def deviation(self, target: Target) -> Array:
         """The posterior standard deviation or, where the far tail decides that, the spread."""
         return self.posterior_of(target).deviation()
+
+    @cached_property
+    def funnels(self) -> list[Points]:
+        """Further nodes that reach the far tails, in a single fit whose model has many shapes."""
+        nodes, shapes = self.tail_points, self.problem.family.shapes
+        if len(self.problem) > 1 or len(shapes) < 2 or not isinstance(nodes, Grid):
+            return []
+        found = (funnel_grid(self.problem, nodes, j) for j in shapes)
+        return [in_order(self.problem, grid) for grid in found if grid]
 
     def marginal(self, values: Values) -> Marginal:
         raise NotImplementedError

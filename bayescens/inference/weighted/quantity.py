@@ -37,6 +37,9 @@ class Source(Protocol):
     tail_points: Points
     precision: figures.Precision
 
+    @property
+    def funnels(self) -> list[Points]: ...
+
     def marginal(self, values: Values) -> Marginal: ...
 
     def check_mean(self, answer: Answer, in_tails: Values, moments: Moments) -> None: ...
@@ -60,6 +63,15 @@ class Quantity:
         if (points := self._source.tail_points) is self._points:
             return self._values
         return self._values_at(self._target, self._problem, points)
+
+    @cached_property
+    def _in_funnels(self) -> list[Values]:
+        return [self._values_at(self._target, self._problem, p) for p in self._source.funnels]
+
+    def _far_tail(self, moments: Moments, tails: list[Values]) -> Array:
+        shifts = [values.tail_shifts(moments, (CORE,))[:, 0] for values in tails]
+        worst = np.max([np.zeros(len(self._problem)), *shifts], axis=0)
+        return figures.far_tail(worst, self._in_tails.spread)
 
     @cached_property
     def _marginal(self) -> Marginal:
@@ -95,6 +107,8 @@ class Quantity:
 
     def _expectation(self, moments: Moments) -> Answer:
         answer = self._values.mean(moments, self._points)
+        if self._in_funnels:
+            answer.doubt(self._far_tail(moments, self._in_funnels))
         self._source.check_mean(answer, self._in_tails, moments)
         answer.doubt(self._pole).void_unless_finite(_INFINITE)
         if moments.on_log:
@@ -102,9 +116,9 @@ class Quantity:
         return answer
 
     def why_no_expectation(self, moments: Moments) -> Array:
-        (shift,) = self._in_tails.tail_shifts(moments, (CORE,)).T
+        far = self._far_tail(moments, [self._in_tails, *self._in_funnels])
         negative = where(moments.on_log & ~self._in_tails.positive(), NEEDS_POSITIVE)
-        return first(negative, figures.far_tail(shift, self._in_tails.spread), self._pole)
+        return first(negative, far, self._pole)
 
     def deviation(self) -> Array:
         whole, core = self._in_tails.deviation(FAR), self._in_tails.deviation(CORE)
@@ -120,10 +134,15 @@ class Quantity:
             cost = np.where(counted, loss.incurred(estimate.value[:, None], x), 0.0)
             return replace(values, link=cost, is_log=False)
 
-        answer, in_tails = incurred(self._values).mean(MEAN, self._points), incurred(self._in_tails)
-        whole, core = in_tails.estimates(MEAN, 1 * (in_tails.depth >= CORE), np.tri(2)[::-1]).T
-        answer.doubt(estimate.reason).doubt(figures.risk_far_tail(whole, core))
-        answer.doubt(figures.risk_error(answer.value, answer.error, whole))
+        def with_and_without_tail(values: Values) -> Array:
+            far = 1 * (values.depth >= CORE)
+            return incurred(values).estimates(MEAN, far, np.tri(2)[::-1]).T
+
+        answer = incurred(self._values).mean(MEAN, self._points).doubt(estimate.reason)
+        means = [with_and_without_tail(v) for v in (self._in_tails, *self._in_funnels)]
+        for whole, core in means:
+            answer.doubt(figures.risk_far_tail(whole, core))
+        answer.doubt(figures.risk_error(answer.value, answer.error, means[0][0]))
         return answer.void_unless_finite(_INFINITE).void(estimate.missing, estimate.reason)
 
     def chance(self, asked: Requirement) -> Answer:
