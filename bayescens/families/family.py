@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,7 +23,7 @@ from bayescens.engine.tracing import trace
 from bayescens.errors import InputError
 from bayescens.families.design import Columns, Design
 from bayescens.families.inversion import invert
-from bayescens.families.scaling import time_powers
+from bayescens.families.scaling import unit_shifts
 
 T = TypeVar("T")
 
@@ -229,9 +229,20 @@ class Family:
         """For each parameter of its `bases`: 1 for a time, -1 for a rate, and otherwise 0."""
         found: dict[str, int] = {}
         for prefix, base in self.bases.items():
-            powers = time_powers(partial(base.evaluate, "logcdf"), base.log_quantile, base.bounds)
-            found |= {prefix + name: k for name, k in zip(base.params, powers, strict=True)}
+            powers = _unit_shifts(base, log_times=False) or [0] * len(base.params)
+            pairs = zip(base.params, powers, strict=True)
+            found |= {prefix + name: k if abs(k) == 1 else 0 for name, k in pairs}
         return self._by_name(found)
+
+    @cached_property
+    def unit_shifts(self) -> Array:
+        """How far each free coordinate moves when the log times move by 1; NaN if not known."""
+        found: dict[str, float] = {}
+        for prefix, base in self.bases.items():
+            shifts = _unit_shifts(base, log_times=True) or [math.nan] * len(base.params)
+            found |= {prefix + name: k for name, k in zip(base.params, shifts, strict=True)}
+        found = self._by_name(found) | dict.fromkeys(self.design.slopes, 0.0)
+        return np.array([found.get(k.removesuffix(".intercept"), math.nan) for k in self.params])
 
     @cached_property
     def shapes(self) -> list[int]:
@@ -377,6 +388,13 @@ class Family:
             if self.formulas.logquantile:
                 return self.formulas.logquantile(logp, logq, *theta)
             return invert(self.evaluate, self.support_at(theta), logp, logq, *theta)
+
+
+@lru_cache(maxsize=256)
+def _unit_shifts(base: Family, *, log_times: bool) -> list[int] | None:
+    """``log_times`` takes the real parameters for logarithms of times."""
+    additive = [log_times and ends == REAL for ends in base.bounds]
+    return unit_shifts(partial(base.evaluate, "logcdf"), base.log_quantile, base.bounds, additive)
 
 
 def at_limits(which: str, x: Array, value: Array) -> Array:

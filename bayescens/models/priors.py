@@ -259,9 +259,9 @@ def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Prio
         ):
             continue
         if power := family.time_powers.get(name):
-            defaults[name] = f"LogNormal({power * centre:.3g}, {width:.2g})"
+            defaults[name] = f"LogNormal({power * centre:.3f}, {width:.2g})"
         elif ends == REAL and name.rpartition(".")[2] == "mu":
-            defaults[name] = f"Normal({centre:.3g}, {width:.2g})"
+            defaults[name] = f"Normal({centre:.3f}, {width:.2g})"
         elif ends == POSITIVE and name in family.time_powers:
             defaults[name] = "LogNormal(0, 1)"
     return {name: prior for name, prior in defaults.items() if name in family.params} | dict(

@@ -8,7 +8,7 @@ import numpy as np
 from bayescens.common.progress import step
 from bayescens.common.types import Array
 from bayescens.inference.geometry.newton import Maximum, maximise, resolvable
-from bayescens.inference.geometry.starts import scattered_starts, usual_start
+from bayescens.inference.geometry.starts import neutral_start, scattered_starts, usual_start
 from bayescens.models.labels import ordered
 from bayescens.models.problem import LogDensity, Problem
 
@@ -93,7 +93,7 @@ def _search(problem: Problem, density: LogDensity) -> Modes:
     def scattered(ends: Maximum, wanted: Array, chosen: slice) -> Maximum:
         if not len(rows := np.flatnonzero(wanted)):
             return ends
-        centre = np.where(known[rows, None], first.u[rows], 0.0)
+        centre = np.where(known[rows, None], first.u[rows], neutral_start(problem)[rows])
         starts = scattered_starts(problem, density, rows, centre, chosen)
         return _with_searches(ends, density, known, rows, starts)
 

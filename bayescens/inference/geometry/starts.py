@@ -25,27 +25,46 @@ def _slopes(problem: Problem) -> Array:
     return np.isin(problem.family.params, list(problem.family.design.slopes))
 
 
+def _shifts(problem: Problem) -> Array:
+    """How each coordinate follows the log times; NaN if that is not known.
+
+    A start that follows them in the same way makes a search the same in every unit of time.
+    """
+    bounded = np.array(problem.coordinates.kinds) == "between"
+    return np.where(bounded, 0.0, problem.family.unit_shifts)
+
+
+def _typical_log_time(problem: Problem) -> Array:
+    count = problem.samples.count
+    return (_log_times(problem) * count).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
+
+
+def neutral_start(problem: Problem) -> Array:
+    """For each sample, the point at which each time is a typical one, and each shape is 1."""
+    return np.nan_to_num(_shifts(problem)) * _typical_log_time(problem)[:, None]
+
+
 def usual_start(
     problem: Problem, density: LogDensity, held: tuple[int, Array] | None = None
 ) -> Array:
-    """The best of the points at which each parameter is 1, a typical time, or its reciprocal.
+    """The best of a few points about the `neutral_start`.
 
-    ``held`` is a coordinate, and the value that it must have for each sample.
+    A time is tried at the typical time and at the last, and a shape at 1. A parameter whose unit is
+    not known is tried at 1, at the typical time and at its reciprocal. ``held`` is a coordinate,
+    and the value that it must have for each sample.
     """
-    count = problem.samples.count
-    typical = (_log_times(problem) * count).sum(axis=1) / np.maximum(count.sum(axis=1), 1)
-    options = np.column_stack([0 * typical, typical, -typical, np.exp(typical)])
-    slopes = _slopes(problem)
+    typical, shifts, slopes = _typical_log_time(problem), _shifts(problem), _slopes(problem)
+    latest = np.where(problem.samples.count > 0, _log_times(problem), -np.inf).max(axis=1)
+    options = np.column_stack([0 * typical, typical, -typical, np.exp(typical), latest, -latest])
     choices = [
-        range(1 if slope else 3 if stretched else 4)
-        for slope, stretched in zip(slopes, problem.coordinates.stretched, strict=True)
+        {0: [0], 1: [1, 4], -1: [2, 5]}.get(shift, [0, 1, 2] if stretched else [0, 1, 2, 3])
+        for shift, stretched in zip(shifts.tolist(), problem.coordinates.stretched, strict=True)
     ]
     if math.prod(map(len, choices)) <= _MOST_USUAL:
         picks = np.array(list(product(*choices)))
     else:
-        picks = np.random.default_rng(0).integers(
-            list(map(len, choices)), size=(_MOST_USUAL, problem.size)
-        )
+        rng = np.random.default_rng(0)
+        picks = np.column_stack([rng.choice(own, _MOST_USUAL) for own in choices])
     starts = options[:, picks]
     if held:
         starts[..., held[0]] = held[1][:, None]
@@ -75,10 +94,11 @@ def scattered_starts(
     logs = np.sort(np.where(seen, _log_times(problem)[rows], np.inf), axis=1)
     rank = (level * seen.sum(axis=1)[:, None, None, None]).astype(int)
     time = np.take_along_axis(logs, rank.reshape(len(logs), -1), axis=1).reshape(rank.shape)
-    kinds = np.array(problem.coordinates.kinds)
-    way = np.where(kinds == "between", 0, way)
-    located = np.where(kinds == "real", np.exp(time), time + noise / 4)
-    ways = [noise, centre[:, None, None] + noise, time, -time, located]
+    shifts, real = _shifts(problem), np.array(problem.coordinates.kinds) == "real"
+    about = [start[:, None, None] + noise for start in (neutral_start(problem)[rows], centre)]
+    unknown = [time, -time, np.where(real, np.exp(time), time + noise / 4)]
+    known = [shifts * time + np.where(shifts == 0, noise / 2, k * noise) for k in (0, 0, 1 / 4)]
+    ways = about + [np.where(np.isnan(shifts), *pair) for pair in zip(unknown, known, strict=True)]
     candidates = np.where(_slopes(problem), 0.0, np.choose(way, np.broadcast_arrays(*ways)))
     # The highest of each few, so that the starts are sound and yet do not all share a basin.
     tried = np.ones((count, _CANDIDATES), dtype=bool)
