@@ -15,8 +15,14 @@ from bayescens.engine.vectors import LANES, ZEROS, VectorWriter
 
 _MANY, _SHORT = 500, 400  # rows and steps, with which wider vectors repay their compiling
 _FEW = 4  # parameters; with more, wider vectors run out of registers
+_ZERO = ("const", "0.0")
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)
 _ARRAYS = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
+
+
+def _nonzero_outputs(tape: Tape) -> list[tuple[int, int]]:
+    """The place and the node of each. Most of a large model's derivatives are always 0."""
+    return [(k, node) for k, node in enumerate(tape.outputs) if tape.nodes[node] != _ZERO]
 
 
 def _aligned(shape: tuple[int, ...]) -> Array:
@@ -77,6 +83,7 @@ class RowSum:
 
     def _write(self, code: Writer, wide: VectorWriter, tape: Tape, size: int) -> None:
         width, features, lanes = len(tape.outputs), self._parts.features, wide.lanes
+        outputs = _nonzero_outputs(tape)
         with code.loop(0, "%n") as (i, _):
             sample = code.load("%sample", i, "i64")
             first, last = (code.load(code.at("%offsets", sample), k, "i64") for k in (0, 1))
@@ -87,17 +94,17 @@ class RowSum:
             code.nodes(tape, self._parts.outer, dict(enumerate(inputs)), names)
             names = {k: wide.spread(names[k]) for k in self._parts.read}
 
-            with wide.loop(first, last, carried=[ZEROS] * width) as (j, sums):
+            with wide.loop(first, last, carried=[ZEROS] * len(outputs)) as (j, sums):
                 block = code.at("%table", j, lanes * (2 + len(features)))
                 wide.live = code.let(f"fptosi double {code.load(block, 0)} to i64")
                 count, *columns = (wide.load(block, lanes * k) for k in range(1, 2 + len(features)))
                 names.update(zip(features, columns, strict=True))
                 wide.nodes(tape, self._parts.inner, {}, names)
-                for k, index in enumerate(tape.outputs):
+                for k, (_, index) in enumerate(outputs):
                     sums[k] = wide.counted(count, names[index], sums[k])
 
             out = code.at("%out", i, width)
-            for k, terms in enumerate(sums):
+            for (k, _), terms in zip(outputs, sums, strict=True):
                 code.store(out, k, wide.total(code.load(out, k), terms))
 
 
@@ -113,7 +120,8 @@ class _OneRow(RowSum):
 
     def _write(self, code: Writer, wide: VectorWriter, tape: Tape, size: int) -> None:
         width, features = len(tape.outputs), self._parts.features
-        kept = code.let(f"alloca {wide.kind}, i64 {width}")
+        outputs = _nonzero_outputs(tape)
+        kept = code.let(f"alloca {wide.kind}, i64 {len(outputs)}")
         with code.loop(0, "%n", LANES) as (first, _):
             wide.live = code.least(code.let(f"sub i64 %n, {first}"), LANES)
             last = code.let(f"sub i64 {wide.live}, 1")
@@ -123,12 +131,12 @@ class _OneRow(RowSum):
             count, *columns = wide.rows("%table", samples, 1 + len(features))
             names = dict(zip(features, columns, strict=True))
             wide.nodes(tape, self._parts.outer + self._parts.inner, dict(enumerate(inputs)), names)
-            for k, index in enumerate(tape.outputs):
+            for k, (_, index) in enumerate(outputs):
                 wide.store(kept, k * LANES, wide.counted(count, names[index]))
             with code.loop(0, wide.live) as (i, _):
                 out = code.at(code.at("%out", first, width), i, width)
-                for k in range(width):
-                    code.increase(out, k, code.load(code.at(kept, i), k * LANES))
+                for k, (place, _) in enumerate(outputs):
+                    code.increase(out, place, code.load(code.at(kept, i), k * LANES))
 
 
 @lru_cache(maxsize=512)

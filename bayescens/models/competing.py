@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -106,6 +106,12 @@ def may_be_of(mode: str, family: Family, columns: Columns) -> Array:
     """Which rows have this mode, a masked one that may be it, or an unknown one."""
     (feature,) = (f for f in family.design.features if f.label == mode_label(mode))
     return feature.compute(columns)
+
+
+@lru_cache(maxsize=1024)
+def mode_law(family: Family, mode: str) -> Family:
+    """That of one mode, in the parameters of the whole model."""
+    return family.under({MODE: mode})
 
 
 def _named(text: str, modes: tuple[str, ...]) -> list[str]:

@@ -45,10 +45,8 @@ def as_nodes(blocks: list[Block], rule: Rule) -> list[Block]:
     """With subsets, every sample must be a copy of the one that they were chosen for."""
     found = [_as_nodes(block, rule) for block in blocks]
     for k, (rows, counts) in rule.subsets.items():
-        kind, ends, _, sample, column = vars(found[k]).values()
-        starts = np.flatnonzero(np.diff(sample, prepend=-1))
-        kept = (starts[:, None] + rows).ravel()
-        found[k] = Block(kind, ends[kept], np.tile(counts, len(starts)), sample[kept], column[kept])
+        starts = np.flatnonzero(np.diff(found[k].sample, prepend=-1))
+        found[k] = found[k].subset((starts[:, None] + rows).ravel(), np.tile(counts, len(starts)))
     return found
 
 
@@ -77,4 +75,5 @@ def _as_nodes(block: Block, rule: Rule) -> Block:
     own = block.ends[kept], block.count[kept], block.sample[kept]
     ends, count, sample = map(np.concatenate, zip(own, *added, strict=True))
     order = np.argsort(sample, kind="stable")
-    return Block(block.kind, ends[order], count[order], sample[order], np.zeros(len(order), int))
+    joined = Block(block.kind, ends, count, sample, np.zeros(len(order), int), block.law)
+    return joined.subset(order, count[order])

@@ -29,8 +29,10 @@ from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.families.design import MODE
 from bayescens.models.binding import bind
+from bayescens.models.competing import may_be_of, mode_law
 from bayescens.models.specification import Modelled
 
+_MOST_JOINT_MODES = 20  # with more, the compiled formula can outgrow a thread's stack
 SHARE = 4  # a further kind of row: which mode it was that failed within an interval
 
 
@@ -65,6 +67,7 @@ class Block:
     count: Array
     sample: Array
     column: Array  # each row's place within its sample
+    law: Family | None = None  # that of one failure mode, where it is not the whole model's
 
     def merged(self) -> "Block":
         """With the equal rows of a sample as one, in the place of the first."""
@@ -74,7 +77,12 @@ class Block:
         count = np.zeros_like(self.count)
         count[order[new]] = np.add.reduceat(self.count[order], new)
         kept = count != 0
-        return Block(self.kind, self.ends[kept], count[kept], self.sample[kept], self.column[kept])
+        return self.subset(kept, count[kept])
+
+    def subset(self, rows: Array, count: Array) -> "Block":
+        """Those rows, with these counts."""
+        ends, sample, column = self.ends[rows], self.sample[rows], self.column[rows]
+        return Block(self.kind, ends, count, sample, column, self.law)
 
 
 def impossible(family: Family, lower: Array, upper: Array) -> Array:
@@ -104,6 +112,27 @@ def blocks(family: Family, samples: Samples) -> Iterator[Block]:
                     [lower[at], upper[at], *family.features(columns, at[0].shape)]
                 )
                 yield Block(kind, ends, sign * samples.count[at], *at)
+
+
+def blocks_by_mode(family: Family, samples: Samples) -> Iterator[Block]:
+    """`blocks`, with a term for each mode in place of one for them all, where a row allows it.
+
+    A survivor's term is a sum over the modes, and so is that of a timed failure whose mode is
+    known. The formula for them all has second derivatives that grow as the square of their number.
+    """
+    may = {mode: may_be_of(mode, family, samples.columns) for mode in family.design.modes}
+    known = (samples.lower == samples.upper) & (sum(may.values()) == 1)
+    separable = (known | np.isinf(samples.upper)) & np.isinf(samples.window[1])
+    if len(may) > _MOST_JOINT_MODES and (samples.count * ~separable).any():
+        raise InputError(
+            f"with over {_MOST_JOINT_MODES} modes, every failure needs an exact time, one known "
+            "mode and no cutoff; pool the rarer modes as one"
+        )
+    yield from blocks(family, replace(samples, count=samples.count * ~separable))
+    for mode, rows in may.items():
+        law, upper = mode_law(family, mode), np.where(rows, samples.upper, np.inf)
+        own = replace(samples, upper=upper, count=samples.count * separable)
+        yield from (replace(block, law=law) for block in blocks(law, own))
 
 
 def require_data(data: Any) -> None:

@@ -22,7 +22,7 @@ from bayescens.models.coordinates import Coordinates, composed, kind_of, splice_
 from bayescens.models.folding import Fold
 from bayescens.models.gauss_rules import Rule, as_nodes
 from bayescens.models.hyperparameters import without_hyperparameters
-from bayescens.models.likelihood import Block, blocks, term_tape
+from bayescens.models.likelihood import Block, blocks, blocks_by_mode, term_tape
 from bayescens.models.priors import prior_term
 from bayescens.priors import Prior, TimeCensored
 
@@ -259,10 +259,15 @@ class Problem:
 
     @cached_property
     def summed_blocks(self) -> list[Block]:
+        many_modes = len(self.family.design.modes) > 2
+        found = list(blocks_by_mode(self.family, self.samples)) if many_modes else self.blocks
         if self.rule:
-            return as_nodes(self.blocks, self.rule)
+            return as_nodes(found, self.rule)
         # The user's rows are distinct already; simulated ones repeat the times of censoring.
-        return [b.merged() if len(self) > 1 and b.kind != FAILURE else b for b in self.blocks]
+        return [b.merged() if len(self) > 1 and b.kind != FAILURE else b for b in found]
+
+    def term_of(self, block: Block) -> Tape:
+        return term_tape(block.law or self.family, block.kind)
 
     def _likelihood_parts(self, coordinates: Coordinates) -> list[tuple[Tape, Block]]:
         if self.family.design.effects:
@@ -271,7 +276,7 @@ class Problem:
                 "effects; use NUTS's own estimates, or give the groups fixed effects"
             )
         return [
-            (composed(term_tape(self.family, block.kind), coordinates.kinds), block)
+            (composed(self.term_of(block), coordinates.kinds), block)
             for block in self.summed_blocks
         ]
 

@@ -18,8 +18,7 @@ from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
 from bayescens.engine.tracing import trace
 from bayescens.families import Family
-from bayescens.families.design import MODE
-from bayescens.models.competing import may_be_of
+from bayescens.models.competing import may_be_of, mode_law
 from bayescens.models.likelihood import Block
 from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
 
@@ -75,7 +74,7 @@ def scales(family: Family) -> dict[str, Scale]:
         return {}
     found: dict[str, Scale] = {}
     for mode in family.design.modes or [None]:
-        law = family.under({MODE: mode}) if mode else family
+        law = mode_law(family, mode) if mode else family
         if law.design.limited or not (location := law.base.formulas.location):
             continue
         if coefficients := _coefficients(law.under(law.design.initial), location):

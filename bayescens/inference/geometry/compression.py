@@ -12,7 +12,6 @@ from bayescens.inference.geometry.propriety import locate_mass
 from bayescens.inference.geometry.regions import MOST_GRID_PARAMETERS
 from bayescens.inference.statuses import posterior
 from bayescens.models.gauss_rules import FEWEST_ROWS, Rule
-from bayescens.models.likelihood import term_tape
 from bayescens.models.problem import Problem
 from bayescens.models.recombination import recombined
 
@@ -82,7 +81,7 @@ def _with_subsets(problem: Problem) -> Problem | None:
         return None
     subsets = {}
     for k, block in large.items():
-        tape, sign = term_tape(problem.family, block.kind), np.sign(block.count[0])
+        tape, sign = problem.term_of(block), np.sign(block.count[0])
         parts = np.array_split(block.ends, 1 + len(block.ends) * len(probes) // 100_000)
         terms = np.vstack(
             [problem.coordinates.run(tape, probes[None], *own.T[..., None]) for own in parts]
