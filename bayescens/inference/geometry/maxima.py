@@ -7,6 +7,7 @@ import numpy as np
 
 from bayescens.common.numeric import LOG_INFINITY
 from bayescens.common.types import Array
+from bayescens.data.lifedata import FAILURE
 from bayescens.inference.geometry.modes import Modes, find_modes
 from bayescens.inference.geometry.newton import Maximum, maximise
 from bayescens.inference.geometry.starts import usual_start
@@ -16,6 +17,7 @@ from bayescens.models.problem import Problem
 _TIE = 1e-7
 _STEP_BACK, _RISING = 2.0, 0.05
 _PENALTY, _NEARBY = 1e-6, 15.0
+_SPIKE = 12.0  # the log of the density of log time
 _RIVAL = 3.0  # a second maximum this close in log-likelihood spoils an expansion
 
 
@@ -87,6 +89,16 @@ def _highest_interior(modes: Modes, problem: Problem) -> Maximum:
     return modes.pick(np.where(tied, modes.ends.u[..., j].round(5), np.inf).argmin(axis=1))
 
 
+def _spiked(problem: Problem, u: Array) -> Array:
+    """Whether a law has closed in on a failure. Rounding then hides that it is still rising."""
+    spiked = np.zeros(len(problem), dtype=bool)
+    for block in (block for block in problem.blocks if block.kind == FAILURE):
+        at = problem.coordinates[block.sample]
+        log_density = at.run(problem.term_of(block), u[block.sample], *block.ends.T)
+        spiked[block.sample[log_density + np.log(block.ends[:, 0]) > _SPIKE]] = True
+    return spiked
+
+
 def _classify(problem: Problem, end: Maximum) -> tuple[Array, Array]:
     """Why a search found no interior maximum, and which way each parameter ran."""
     at, density, every = problem.coordinates, problem.log_density, np.arange(len(problem))
@@ -104,7 +116,7 @@ def _classify(problem: Problem, end: Maximum) -> tuple[Array, Array]:
         rising[i] = end.value[i] - refitted > _STEP_BACK * _RISING
     # Only a density can grow without bound: probabilities cannot.
     rising &= ((problem.samples.lower == problem.samples.upper) * problem.samples.count).any(axis=1)
-    rising &= problem.has_densities
+    rising = (rising | _spiked(problem, end.u)) & problem.has_densities
 
     # Flat: a slight pull towards the start costs nothing. It does if the supremum is only a limit.
     def pulled(u: Array, sample: Array) -> list[Array]:
