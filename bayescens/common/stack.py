@@ -2,7 +2,7 @@
 
 import importlib
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -38,6 +38,14 @@ def _arviz() -> Any:
 
 def _modern() -> bool:
     return not _arviz().__version__.startswith("0.")
+
+
+def inlined(op: Any, inputs: Sequence[Any]) -> list[Any]:
+    """The outputs of an operation's inner graph, at these inputs. PyTensor 3 freezes that graph."""
+    from pytensor.graph import clone_replace
+
+    graph = op.fgraph.unfreeze() if hasattr(op.fgraph, "unfreeze") else op.fgraph
+    return clone_replace(graph.outputs, dict(zip(graph.inputs, inputs, strict=True)))
 
 
 def storable(name: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescens.common.stack import inlined
 from bayescens.common.types import Tensor
 from bayescens.engine.logmath import by_differences, config, frozen, log1mexp, logaddexp, pt
 from bayescens.engine.ops import COMPARISONS, OPS
@@ -16,7 +17,7 @@ from bayescens.errors import InputError
 
 _FLAGS = threading.RLock()  # PyTensor's flags belong to the process
 _RENAMED = {"truediv": "true_div"}
-_PASS_THROUGH = {"dimshuffle", "identity", "sum", "specifyshape", "viewop", "alloc"}
+_PASS_THROUGH = {"dimshuffle", "identity", "specifyshape", "viewop", "alloc"}
 
 # Operations that are written in terms of the tape's own.
 _EXPANSIONS: dict[str, Callable[..., Tensor]] = {
@@ -102,10 +103,14 @@ def _step(variable: Tensor) -> tuple[str, Sequence[Tensor]]:
     name = type(getattr(op, "scalar_op", op)).__name__.lower().removeprefix("scalar")
     name = _RENAMED.get(name, name)
     if any(length != 1 for length in variable.type.shape):
-        raise InputError(f"the function builds an array with {op}; work on one time at a time")
+        raise InputError(
+            f"the function builds an array with {op}; work on one time at a time, with "
+            "pt.logaddexp in place of pt.logsumexp"
+        )
     if name == "cast":
         return "same", [_cast(inputs[0], variable.dtype)]
-    if name in _PASS_THROUGH or hasattr(op, "exc_type"):  # the latter: an assertion
+    reduces = hasattr(op, "scalar_op") and hasattr(op, "axis")  # a single value, or it is refused
+    if name in _PASS_THROUGH or reduces or hasattr(op, "exc_type"):  # the last: an assertion
         return "same", inputs[:1]
     if name in ("disconnectedgrad", "zerograd"):
         return "frozen", inputs
@@ -114,10 +119,7 @@ def _step(variable: Tensor) -> tuple[str, Sequence[Tensor]]:
     if name in OPS or name == "softplus":
         return name, inputs
     if hasattr(op, "inner_outputs") and type(op).__name__ != "Scan":
-        from pytensor.graph import clone_replace
-
-        inner = op.inner_outputs[variable.index]
-        return "same", [clone_replace(inner, dict(zip(op.inner_inputs, inputs, strict=True)))]
+        return "same", [inlined(op, inputs)[variable.index]]
     raise InputError(
         f"the function uses the operation {op}, which is not supported; write it with "
         f"arithmetic, comparisons and: {', '.join(sorted(OPS.keys() - {'frozen', 'log_expit'}))}"

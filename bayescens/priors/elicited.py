@@ -18,6 +18,11 @@ from bayescens.errors import InputError
 from bayescens.priors.laws import Beta, LogNormal, Normal
 from bayescens.priors.prior import Prior
 
+_FURTHEST = 50.0  # the logarithm of the largest value at which a density is probed
+_PROBES = 2001
+_HALVINGS = 60
+_UNDERFLOW = -700.0  # a log density
+
 
 @dataclass(frozen=True, repr=False)
 class Between(Prior):
@@ -119,7 +124,8 @@ class FromPyMC(Prior):
     def of(cls, dist: Any) -> "FromPyMC":
         pm = library("pymc")
         label = str(getattr(dist.owner.op, "name", None) or type(dist.owner.op).__name__)
-        if dist.ndim or dist.dtype[:5] != "float" or label.lower().endswith("flat"):
+        unfit = label.lower().endswith(("flat", "censored", "censoredrv"))
+        if dist.ndim or dist.dtype[:5] != "float" or unfit:
             raise InputError(
                 "a prior must be one continuous, proper distribution, such as pm.Gamma.dist(2, "
                 f"1), not {label}"
@@ -132,7 +138,14 @@ class FromPyMC(Prior):
                 for u in (-LOG_INFINITY, LOG_INFINITY)
             )
             ends = sorted(float(end.eval(mode="FAST_COMPILE")) for end in mapped)
-        return cls(label, ends[0], ends[1], trace(lambda x: pm.logp(dist, x), 1).to_json())
+        try:
+            density = trace(lambda x: pm.logp(dist, x), 1)
+        except (InputError, NotImplementedError, RuntimeError):
+            raise InputError(
+                f"PyMC's {label} cannot be a prior here, since its density is no formula of one "
+                "number; write the model in PyMC, with bayescens.potential for the likelihood"
+            ) from None
+        return cls(label, *_support(label, density, *ends), density.to_json())
 
     def __str__(self) -> str:
         return f"PyMC's {self.label}"
@@ -152,6 +165,34 @@ class FromPyMC(Prior):
         if low <= self.low and self.high <= high:
             return 0.0
         return -self._log_mass(low, high)
+
+
+def _support(label: str, density: Tape, low: float, high: float) -> tuple[float, float]:
+    """Where a log density is finite. PyMC's own ends are too wide once a law is moved or cut."""
+
+    def finite(x: Any) -> Any:
+        return density(x)[0] > -math.inf
+
+    constants = [0.0, *(float(node[1]) for node in density.nodes if node[0] == "const")]
+    spread = np.sinh(np.linspace(-_FURTHEST, _FURTHEST, _PROBES))
+    x = np.unique(np.r_[spread, constants, np.negative(constants), low, high])
+    x = x[np.isfinite(x) & (low <= x) & (x <= high)]
+    x = np.union1d(x, x[1:] / 2 + x[:-1] / 2)
+    x = x[(low < x) & (x < high)]
+    if not len(inside := np.flatnonzero(finite(x))):
+        raise InputError(f"the support of PyMC's {label} cannot be found; give another prior")
+    ends = []
+    for last, step, end in ((inside[0], -1, low), (inside[-1], 1, high)):
+        if 0 <= last + step < len(x):
+            within, beyond = x[last], x[last + step]
+            for _ in range(_HALVINGS):
+                middle = within / 2 + beyond / 2
+                within, beyond = (middle, beyond) if finite(middle) else (within, middle)
+            # A density that has only underflowed is at no end.
+            if density(within)[0] > _UNDERFLOW or abs(beyond) in map(abs, constants):
+                end = float(f"{beyond:.15g}") + 0.0  # which is never -0.0
+        ends.append(end)
+    return ends[0], ends[1]
 
 
 @dataclass(frozen=True, repr=False)
