@@ -20,6 +20,7 @@ _SIGN_NAMES = "approx propto infty leq geq to times pm dagger ddagger sim cdot m
 SIGNS = dict(zip(_SIGN_NAMES.split(), "≈∝∞≤≥→×±†‡∼·|", strict=True))
 _SILENT = ("left", "right", "!")
 _SPACED = "=<>≤≥∼|"
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _TOKEN = re.compile(rf"{_CLOSE}[^{_OPEN}]*{_OPEN}|\\[a-zA-Z]+|\\.|\S", re.DOTALL)
 _SCRIPTS = {
     1: dict(zip("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True)),
@@ -123,3 +124,8 @@ def mathtext(text: str) -> str:
         inner = "".join(part if italic else rf"\mathrm{{{part}}}" for part, italic in safe)
         parts.append(f"${'^_'[script < 0]}{{{inner}}}$")
     return re.sub(r"(?<!\\)\$\$", "", "".join(parts))
+
+
+def spelt_out_controls(text: str) -> str:
+    """With an escape for each character that XML forbids and no font has."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)

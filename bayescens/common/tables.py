@@ -12,7 +12,7 @@ import pandas as pd
 from bayescens.common import latex
 from bayescens.common.digits import WIDTH, cell, error_text, footnoted
 from bayescens.common.files import replacing, write_text
-from bayescens.common.markup import GREEK
+from bayescens.common.markup import GREEK, spelt_out_controls
 from bayescens.common.printed import Cell, Footnotes, Printed, number
 
 # Diagnostic figures with no error of their own, for which three digits are plenty.
@@ -93,9 +93,7 @@ def with_greek(target: str) -> str:
 
 def _writable(value: Any) -> Any:
     """A workbook cannot hold control characters, so they are spelt out."""
-    if not isinstance(value, str):
-        return value
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda char: repr(char[0])[1:-1], value)
+    return spelt_out_controls(value) if isinstance(value, str) else value
 
 
 def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from bayescens.common.markup import spelt_out_controls
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution, WeightedSolution
 
@@ -16,8 +17,8 @@ MARKERS = "os^Dv<>"
 
 
 def literal(text: Any) -> str:
-    """Text that Matplotlib will not take for mathematics."""
-    return str(text).replace("$", r"\$")
+    """Text that Matplotlib will not take for mathematics, and that it can draw."""
+    return spelt_out_controls(str(text)).replace("$", r"\$")
 
 
 def weighted(post: Solution) -> WeightedSolution:
