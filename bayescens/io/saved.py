@@ -124,6 +124,13 @@ def load(path: FilePath) -> WeightedSolution:
                 return _restore(tree)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except BlockingIOError:
+        raise InputError(
+            f"{path} is locked by another program that has it open for writing; close it there, "
+            "or open a copy"
+        ) from None
+    except PermissionError:
+        raise InputError(f"{path} may not be read; check its permissions") from None
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         raise InputError(
             f"{path} is damaged, or was not written by Posterior.save; fit and save it again"
