@@ -5,9 +5,11 @@ import os
 import re
 import secrets
 import shutil
+import signal
 import stat
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -69,7 +71,8 @@ def replacing(path: FilePath) -> Iterator[Path]:
         with writing_to(path):
             old = target.stat() if stream is None and target.exists() else None
             scratch.touch(0o666 if old is None and stream is None else 0o600, exist_ok=False)
-            yield scratch
+            with _never_losing_an_interrupt():
+                yield scratch
             if stream is None:
                 _install(scratch, target, old)
             else:
@@ -79,6 +82,28 @@ def replacing(path: FilePath) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+@contextlib.contextmanager
+def _never_losing_an_interrupt() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finaliser, and HDF5 runs many. It is raised again."""
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    heard = []
+
+    def interrupt(*_: object) -> None:
+        heard.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if heard:
+            raise KeyboardInterrupt
 
 
 def _install(scratch: Path, target: Path, old: os.stat_result | None) -> None:
