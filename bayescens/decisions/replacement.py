@@ -20,6 +20,7 @@ from bayescens.common.digits import rounded
 from bayescens.common.progress import step
 from bayescens.common.tables import Table
 from bayescens.common.types import Array
+from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.inference.estimates import Status
 from bayescens.inference.solution import WeightedSolution
@@ -31,6 +32,8 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(3)
 _SCORES, _EVEN, _FURTHER = np.linspace(-5.5, 5.5, 45), 60, np.arange(1.0, 31.0)
 _DRAWS = {True: 4000, False: 1000}  # by whether the law is quick to work out
 _WORTH = 1e-4  # the least saving that counts
+_FOREVER = 1e300  # an age
+_NEVER = -20.0  # the log of a chance of outliving it that matters
 _STEP = 0.01  # in the log of the age, for the slope and curvature at the optimum
 
 
@@ -147,6 +150,12 @@ def replacement(
     life = post.target(At(MeanLife(), **(at or {})))
     law, theta = life.law(post.family), post.theta.reshape(-1, post.problem.size)
     with np.errstate(all="ignore"):
+        if not discount and law.evaluate("logsf", _FOREVER, *post.centre) > _NEVER:
+            raise InputError(
+                "under this model some units never fail, so in the long run every place is filled "
+                "by one of them and costs nothing; give a discount rate, or use a model in which "
+                "every unit fails"
+            )
         rate = _CostRate(
             law, theta[:: max(1, len(theta) // _DRAWS[law.has_tapes])], *costs, discount
         )
