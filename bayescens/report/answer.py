@@ -236,7 +236,11 @@ def wear_out(say: Writer, use: Mapping[str, Any]) -> Iterator[str]:
         data = group.data if group.data and np.isfinite(group.data.upper).any() else post.data
         failures = data.upper[data.upper < post.family.widest_support[1]]
         late = max(data.lower.max(), failures.max(initial=0))
-        early = min(failures.min(initial=late), late / 2)
+        early = failures.min(initial=late)
+        if post.family.support[0] == 0:  # before a threshold the hazard is 0, which is no wear
+            early = min(early, late / 2)
+        if early >= 0.999 * late:
+            continue
         lead = f"For {group.conditions[MODE]}, the" if MODE in group.conditions else "The"
         if trend := _assumed_trend(post, group, early, 0.999 * late):
             yield f"{lead} model takes the failure rate to {trend} with age, whatever the data say."
