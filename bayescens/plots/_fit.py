@@ -64,7 +64,8 @@ def probability(
 
     The vertical scale is the log of the family's quantile function, on which its CDF is straight.
     The lines reach their B10 lives. Under truncation, the points take what could not be seen from
-    the model.
+    the model. Where there are too many levels to draw, the points are residuals: each unit's life
+    is moved by the model to one set of conditions.
 
     Parameters
     ----------
@@ -104,6 +105,15 @@ def probability(
     ylabel = f"fraction failed ({literal(base.name)} scale)"
     ax = panel(ax, 4.6, xlabel=time_label(fit), ylabel=ylabel)
     points = [_positions_in(fit, group) for group in groups]
+    label = "data"
+    if not (np.hstack(points).size or fit.family.design.modes):
+        # Too few units share any conditions, so each is moved to the life that it would have had.
+        chance, level = _uniform_positions(fit)
+        with np.errstate(all="ignore"):
+            moved = groups[-1].law.log_quantile(np.log(chance), np.log1p(-chance), *fit.centre)
+        shown = np.abs(moved) < _FURTHEST
+        points[-1], label = (np.exp(moved[shown]), level[shown]), "residuals, at these conditions"
+        groups, points, tested = groups[-1:], points[-1:], 1
     x, p = np.hstack(points)
     first, last = (x.min(), x.max()) if len(x) else times(fit)[0][[30, -1]]
     with np.errstate(all="ignore"):
@@ -118,7 +128,7 @@ def probability(
         c = DATA if k >= tested and not fit.family.design.modes else c
         chances = np.quantile(curves(fit, group, t, "logcdf"), [tail, 0.5, 1 - tail], axis=0)
         band(ax, t, paper(chances), prob, group.name, c, len(groups) <= MOST_BANDS or k >= tested)
-        style = {"c": DATA, "label": "data"} if len(groups) == 1 else {"c": c}
+        style = {"c": DATA, "label": label} if len(groups) == 1 else {"c": c}
         ax.plot(time, paper(level), MARKERS[k % len(MARKERS)], ms=4, **style)
         middles.append(chances[1])
     seen = np.r_[p, np.max(middles), np.min(middles) if not len(p) or len(groups) == 1 else p.min()]

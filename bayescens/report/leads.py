@@ -9,9 +9,10 @@ import numpy as np
 from bayescens.checking.strata import incidence, named, strata
 from bayescens.common.markup import prose_list
 from bayescens.common.specs import FrozenMap
-from bayescens.families.design import DEFECTIVE, MODE, PART, Predictor
+from bayescens.families.design import DEFECTIVE, MODE, PART, Feature, Predictor
 from bayescens.inference.solution import Solution
 from bayescens.models.effects import New
+from bayescens.models.mapping import condition_columns
 from bayescens.report.words import Writer, percent, plain, share
 from bayescens.targets import At, Quantile, Target
 from bayescens.targets.conditions import under
@@ -25,6 +26,7 @@ _SUBJECTS = {
     "log": ("By the power law, the life{} goes as {} to an exponent of", ""),
 }
 _OPEN = 3.0  # the ratio of two upper bounds that shows a second possibility
+_NUDGE = 1e-5  # of a stress's tested range
 _DECILES = 2.5631  # standard deviations from the worst tenth to the best
 
 
@@ -65,16 +67,38 @@ def _lives(say: Writer, top: Conditions, bottom: Conditions) -> tuple[str, At, A
     return "B10", At(B10, **top), At(B10, **bottom)
 
 
-def _laws(say: Writer, predictor: Predictor) -> Iterator[str]:
-    sign, whose = (
-        _stretch(say.post, predictor.parameter),
-        f" of {predictor.mode}" * bool(predictor.mode),
-    )
+def _laws(say: Writer, predictor: Predictor, use: Conditions) -> Iterator[str]:
+    sign = _stretch(say.post, predictor.parameter)
+    whose = f" of {predictor.mode}" if predictor.mode else ""
+    needs = [name for feature in predictor.slopes.values() for name in set(feature.needs)]
     for name, feature in predictor.slopes.items():
-        if sign and len(feature.needs) == 1 and (law := _LAWS.fullmatch(feature.label)):
-            subject, unit = _SUBJECTS[law[1]]
+        if not (sign and len(feature.needs) == 1 and (law := _LAWS.fullmatch(feature.label))):
+            continue
+        subject, unit = _SUBJECTS[law[1]]
+        if needs.count(feature.needs[0]) == 1:
             slope = say.about(say.formula(f"{sign}*a", a=name), unit)
             yield f"{subject.format(whose, law[2])} {slope}."
+        elif set(needs) <= use.keys():
+            # With other terms in the same stress, no one coefficient is the law's.
+            slope = say.about(_local_slope(say, predictor, feature, use), unit)
+            place = named({k: use[k] for k in dict.fromkeys(needs)})
+            yield f"{subject.format(whose, law[2])} {slope} at {place}, and differs elsewhere."
+
+
+def _local_slope(say: Writer, predictor: Predictor, feature: Feature, use: Conditions) -> Target:
+    """The rate at which the log of life changes with a feature, at the use condition."""
+    (stress,), post = feature.needs, say.post
+    tested = post.family.design.tested(post.data.columns)[stress]
+    values = use[stress] + _NUDGE * np.ptp(tested) * np.array([1.0, -1.0])
+    columns = condition_columns({**post.family.design.initial, **use}) | {stress: values}
+    run = np.subtract(*feature.compute(columns))
+    rates = {
+        name: float(np.subtract(*np.broadcast_to(f.compute(columns), 2)) / run)
+        for name, f in predictor.slopes.items()
+    }
+    sign = _stretch(post, predictor.parameter)
+    text = " + ".join(f"({sign * rate!r})*b{k}" for k, rate in enumerate(rates.values()))
+    return say.formula(text, **{f"b{k}": name for k, name in enumerate(rates)})
 
 
 def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
@@ -82,7 +106,7 @@ def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
     if not (stresses := accelerating(post)):
         return
     for predictor in post.family.design.predictors:
-        yield from _laws(say, predictor)
+        yield from _laws(say, predictor, use)
     harshest = extremes(post, use)[1]
     if harshest == use:
         return
