@@ -59,6 +59,10 @@ class Target(Spec, noun="target"):
         """Each `Integral` in it, with the distribution that it is over."""
         return []
 
+    def survivals(self, family: Family) -> list[tuple[Family, float, int]]:
+        """What it takes to have happened: for each law, an age that so many units outlived."""
+        return []
+
     def resolved(self, family: Family, resolve: Callable[..., "Target"]) -> "Target":
         """The target in the form that methods take."""
         return self

@@ -31,7 +31,7 @@ from bayescens.targets.base import (
 )
 from bayescens.targets.integrals import LOG, of_log_time, parameters_taylor
 from bayescens.targets.nodes import Integral, Nodes
-from bayescens.targets.predictive import Failures, NextRecord, PredictiveTarget, Remaining
+from bayescens.targets.predictive import Failures, Future, NextRecord, PredictiveTarget, Remaining
 from bayescens.targets.quantiles import quantile_taylor
 
 
@@ -191,6 +191,9 @@ class _OfAnotherLaw(Target):
     def integrals(self, family: Family) -> list[tuple[Any, Family]]:
         return self.target.integrals(self.derived(family))
 
+    def survivals(self, family: Family) -> list[tuple[Family, float, int]]:
+        return self.target.survivals(self.derived(family))
+
     def link(self, family: Family, at: Coordinates, u: Array) -> Array:
         return self.target.link(self.derived(family), at, u)
 
@@ -233,6 +236,10 @@ class _Aged(_OfAnotherLaw):
 
     def derived(self, family: Family) -> Family:
         return survivors(family, self.age) if self.age else family
+
+    def survivals(self, family: Family) -> list[tuple[Family, float, int]]:
+        units = self.plain.of if isinstance(self.plain, Future) else 1
+        return [(family, self.age, units), *super().survivals(family)] if self.age else []
 
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
         return self.target.survivors(samples)

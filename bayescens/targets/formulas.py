@@ -37,6 +37,9 @@ class Formula(ParametricTarget, listed=False):
     def integrals(self, family: Family) -> list[tuple[Any, Family]]:
         return [pair for _, part in self.parts for pair in part.integrals(family)]
 
+    def survivals(self, family: Family) -> list[tuple[Family, float, int]]:
+        return list(dict.fromkeys(s for _, part in self.parts for s in part.survivals(family)))
+
     def _of_links(self, family: Family) -> Tape:
         return of_links(self.tree, tuple((text, part.is_log(family)) for text, part in self.parts))
 

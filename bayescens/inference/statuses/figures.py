@@ -13,6 +13,7 @@ from bayescens.inference.statuses.reasons import MEDIAN, where
 CORE = 13.0  # the far tail starts this far below the peak, in log density
 TAIL_TOLERANCE = 0.02  # spreads by which the far tail may move an estimate
 _FINITE_VARIANCE = 0.5  # the Pareto index below which a mean over draws has a standard error
+_FEWEST_CANDIDATES = 8
 _OWN_SIZE = 0.25
 _PROBABILITY_ERROR = 0.02
 _RISK_ERROR = 0.1
@@ -95,6 +96,14 @@ def no_limit(drift: float, spread: float, name: str) -> str:
     return where(
         not drift <= TAIL_TOLERANCE * spread,
         f"this follows {name} as it runs beyond the range of floating point; use a tighter prior",
+    )
+
+
+def unlikely_survival(effective_candidates: Array) -> Array:
+    return where(
+        effective_candidates < _FEWEST_CANDIDATES,
+        "hardly any level's units reach that age, so little can be said of a new one whose do; "
+        "ask about a younger unit",
     )
 
 

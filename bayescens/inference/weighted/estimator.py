@@ -15,6 +15,7 @@ from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.counts import Counts
 from bayescens.inference.weighted.marginals import DrawsMarginal, Marginal, grid_marginal
 from bayescens.inference.weighted.moments import Values
+from bayescens.inference.weighted.new_levels import given_survival
 from bayescens.inference.weighted.order_statistics import OrderStatistic
 from bayescens.inference.weighted.quantity import Prediction, Quantity
 from bayescens.losses import Loss, Moments
@@ -35,14 +36,24 @@ class Weighted:
     def __init__(self, problem: Problem, points: Points, doubt: Array) -> None:
         self.problem, self.points, self.doubt = problem, in_order(problem, points), doubt
         # A study asks target by target. A report comes back to each.
-        self.posterior_of = lru_cache(2 if len(problem) > 1 else 10)(self._posterior_of)
+        remembered = lru_cache(2 if len(problem) > 1 else 10)
+        self.posterior_of = remembered(self._posterior_of)
+        self._source_for = remembered(self._with_survival)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.points, self.doubt)
 
     def _posterior_of(self, target: Target) -> Any:
         kind = next(_POSTERIORS[base] for base in type(target).__mro__ if base in _POSTERIORS)
-        return kind(target, self)
+        return kind(target, self._source_for(target))
+
+    def _with_survival(self, target: Target) -> "Weighted":
+        """This estimator; or, for the further life of a unit from a new level, one that knows it."""
+        if (found := given_survival(self.problem, self.points, target)) is None:
+            return self
+        points, effective = found
+        doubt = first(self.doubt, figures.unlikely_survival(effective))
+        return FromDraws(self.problem, points, doubt, None)
 
     def _runs_off(self, target: Target) -> str:
         problem, at = self.problem, self.problem.coordinates
@@ -78,7 +89,8 @@ class Weighted:
 
     def doubt_about(self, target: Target, kind: str = "") -> Array:
         """Each sample's reason to distrust an estimate of this target, or that kind of interval."""
-        return first(self.doubt, self._runs_off(target), self._rests_on_the_prior(target, kind))
+        doubt = self._source_for(target).doubt
+        return first(doubt, self._runs_off(target), self._rests_on_the_prior(target, kind))
 
     def _doubted(self, target: Target, answer: Answer, kind: str = "") -> Answer:
         overruled = first(self.doubt_about(target, kind), answer.reason)

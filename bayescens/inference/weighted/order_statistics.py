@@ -48,8 +48,10 @@ class OrderStatistic:
     def cdf(self, y: Array, sample: Array) -> Array:
         """P(Y <= y) at every point, for a flat list of times, each of the sample named."""
         logsf = self._tail("logsf", y, sample)
-        failed = -np.expm1(np.fmin(logsf - self.log_survived[sample], 0.0))
-        return special.betainc(self.k, (self.units[sample] - self.k + 1)[:, None], failed)
+        alive, units = np.fmin(logsf - self.log_survived[sample], 0.0), self.units[sample, None]
+        if self.k == 1:  # the same, and several times quicker
+            return -np.expm1(units * alive)
+        return special.betainc(self.k, units - self.k + 1, -np.expm1(alive))
 
     def levels(self, scores: Array) -> tuple[Array, Array]:
         """log F and log S of Y's quantiles, for scores of shape (scores,) or (samples, scores)."""
