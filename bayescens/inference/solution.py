@@ -22,12 +22,15 @@ from bayescens.families import Family
 from bayescens.inference import balanced
 from bayescens.inference.answers import Answer, Estimator
 from bayescens.inference.estimates import ClassicalEstimate, Estimate, Interval, Status
+from bayescens.inference.geometry.continuous import continuous_draws
+from bayescens.inference.geometry.points import Grid
 from bayescens.inference.mcmc.diagnostics import Diagnostics
 from bayescens.inference.methods.mle import MaximumLikelihood, maximum_likelihood
 from bayescens.inference.statuses import figures, posterior
 from bayescens.inference.weighted.estimator import Weighted
 from bayescens.losses import Balanced, Loss, SquaredError
 from bayescens.models.cautions import likely_mistakes
+from bayescens.models.labels import ordered
 from bayescens.models.layers import layers
 from bayescens.models.modes import share_error
 from bayescens.models.priors import named
@@ -295,7 +298,12 @@ class WeightedSolution(Solution):
         points = self.estimator.points
         if self.diagnostics.chains:
             return points.u[0].reshape(self.diagnostics.chains, -1, self.problem.size)
-        u = np.random.default_rng(0).permutation(points.systematic(math.prod(_RESAMPLED)))
+        if isinstance(points, Grid):
+            with np.errstate(all="ignore"):
+                u = continuous_draws(self.problem, points, math.prod(_RESAMPLED))
+            u = ordered(self.problem, u[None])[0]
+        else:
+            u = np.random.default_rng(0).permutation(points.systematic(math.prod(_RESAMPLED)))
         return u.reshape(*_RESAMPLED, -1)
 
     @cached_property

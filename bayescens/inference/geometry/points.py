@@ -43,9 +43,13 @@ class Points:
         """The error of the first result, from results with the subsets on the second axis."""
         raise NotImplementedError
 
+    def picked(self, count: int) -> Array:
+        """The places of that many points of the only sample, picked evenly by weight."""
+        return np.searchsorted(self.weight[0].cumsum(), (np.arange(count) + 0.5) / count)
+
     def systematic(self, count: int) -> Array:
         """Equally weighted points of the only sample, in their own order."""
-        return self.u[0, np.searchsorted(self.weight[0].cumsum(), (np.arange(count) + 0.5) / count)]
+        return self.u[0, self.picked(count)]
 
     def resampled(self, count: int, rng: np.random.Generator) -> Array:
         """The same, in an order in which batches of them show their error."""
