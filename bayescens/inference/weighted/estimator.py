@@ -1,5 +1,6 @@
 """Estimates and intervals from draws or from a grid, each with the checks that suit it."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -15,10 +16,10 @@ from bayescens.inference.statuses.reasons import first
 from bayescens.inference.weighted.counts import Counts
 from bayescens.inference.weighted.marginals import DrawsMarginal, Marginal, grid_marginal
 from bayescens.inference.weighted.moments import Values
-from bayescens.inference.weighted.new_levels import given_survival
 from bayescens.inference.weighted.order_statistics import OrderStatistic
 from bayescens.inference.weighted.quantity import Prediction, Quantity
 from bayescens.losses import Loss, Moments
+from bayescens.models.effects import New
 from bayescens.models.problem import Problem
 from bayescens.targets import Failures, ParametricTarget, PredictiveTarget, Target
 from bayescens.targets.requirements import Requirement
@@ -48,12 +49,19 @@ class Weighted:
         return kind(target, self._source_for(target))
 
     def _with_survival(self, target: Target) -> "Weighted":
-        """This estimator; or, for the further life of a unit from a new level, one that knows it."""
-        if (found := given_survival(self.problem, self.points, target)) is None:
+        """This estimator; or, for old units from a new level, one that knows that they survived.
+
+        They are not in the data, and a unit that has lasted long is likely to be of a good level.
+        """
+        problem, points = self.problem, self.points
+        is_new = any(New() in given.values() for given in target.conditions())
+        if not is_new or not (survivals := target.survivals(problem.family)):
             return self
-        points, effective = found
-        doubt = first(self.doubt, figures.unlikely_survival(effective))
-        return FromDraws(self.problem, points, doubt, None)
+        theta = np.moveaxis(problem.coordinates.theta(points.u), -1, 0)
+        logs = sum(units * law.evaluate("logsf", age, *theta) for law, age, units in survivals)
+        points = replace(points, log_weight=points.log_weight + logs)
+        doubt = first(self.doubt, figures.unlikely_survival(1 / (points.weight**2).sum(axis=1)))
+        return FromDraws(problem, points, doubt, None)
 
     def _runs_off(self, target: Target) -> str:
         problem, at = self.problem, self.problem.coordinates
