@@ -26,7 +26,7 @@ from bayescens.inference.tables import estimates_table, intervals_table, readabl
 from bayescens.io.writing import fit_record
 from bayescens.report.answer import Opening, opening
 from bayescens.report.families import USUAL, choice, families_verdict
-from bayescens.report.question import Question, readable_forecast, tables_of
+from bayescens.report.question import Question, bounds_name, readable_forecast, tables_of
 
 _SHOWN_UNITS = 20
 
@@ -133,11 +133,11 @@ def _blocks(
 ) -> Iterator[str]:
     yield "\n".join(map(text.paragraph, [*found.sentences, *found.verdicts]))
     yield "\n".join(hanging("WARNING: ", text.printable_lines(w)) for w in found.warnings)
-    bounds = f"{100 * question.prob:g}% equal-tailed"
     if "forecast" in tables:
+        bounds = bounds_name(tables["forecast"])
         yield f"{frame(readable_forecast(tables['forecast']))}\nbounds: {bounds}"
     if "units" in tables:
-        yield _units(tables["units"], bounds)
+        yield _units(tables["units"])
     summary = tables["summary"]
     yield f"{frame(summary, errors=False)}\nlower, upper: {summary.attrs['interval']}"
     if question.losses:
@@ -147,7 +147,7 @@ def _blocks(
     yield text.facts({name: fact for name, fact in result.facts().items() if name != "Caution"})
 
 
-def _units(table: pd.DataFrame, bounds: str) -> str:
+def _units(table: pd.DataFrame) -> str:
     """For each target, the units most at risk."""
     blocks = []
     for target, rows in table.groupby("target", sort=False):
@@ -158,4 +158,4 @@ def _units(table: pd.DataFrame, bounds: str) -> str:
         blocks.append(
             f"{text.paragraph(lead)}\n{frame(shown.drop(columns='target'), errors=False)}"
         )
-    return "\n\n".join(blocks) + f"\nlower, upper: {bounds}"
+    return "\n\n".join(blocks) + f"\nlower, upper: {bounds_name(table)}"

@@ -1,6 +1,7 @@
 """`Posterior`, and `load`, which opens a saved one."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from bayescens.common.arguments import choose, listed, seed_number, whole
 from bayescens.common.types import FilePath, Seed
 from bayescens.decisions import forecast, prediction, replacement
 from bayescens.decisions.replacement import Replacement
+from bayescens.errors import DataWarning
 from bayescens.fitting.result import Fit
 from bayescens.fitting.side_by_side import side_by_side
 from bayescens.inference.estimates import Estimate
@@ -126,26 +128,38 @@ class Posterior(Fit, WeightedSolution):
         return super().probability(requirement)
 
     def predict(
-        self, table: Any, targets: Targets, prob: float = 0.95, age: str | None = None
+        self,
+        table: Any,
+        targets: Targets,
+        prob: float = 0.95,
+        age: str | None = None,
+        *,
+        kind: str = "equal-tailed",
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """Targets for each row of a table of units, with equal-tailed bounds.
+        """Targets for each row of a table of units, with bounds.
 
         Parameters
         ----------
         table : DataFrame, dict or None
             With a column for each of the model's covariates, and any others. None stands for the
-            data's own running units, at their present ages.
+            data's own running units, at their present ages. Rows that a column of statuses marks
+            as failed are left out, with a warning.
         targets : list of str or Target
         prob : float, default 0.95
         age : str, optional
             The column of present ages. Each target is then of the further life, as in `Residual`.
+        kind : str, default "equal-tailed"
+            As for `interval`.
+        at : dict, optional
+            Conditions. Each picks rows if the table has its column, and otherwise holds for all.
 
         Returns
         -------
         pandas.DataFrame
             A row for each row of the table and each target: the table's columns, then ``target``,
             ``median``, ``lower`` and ``upper``, each followed by its error, ``status`` and
-            ``reason``. A long table is worked out from fewer draws, as its errors show.
+            ``reason``. In a long table most rows are interpolated, which their errors allow for.
 
         Examples
         --------
@@ -153,7 +167,10 @@ class Posterior(Fit, WeightedSolution):
         >>> post.predict({"hours": [0, 8]}, "R(2)", age="hours")["median"].round(2).tolist()
         [0.99, 0.45]
         """
-        return prediction.predict(self, table, targets, prob, age)
+        predicted = prediction.predict(self, table, targets, prob, age, kind, at)
+        if remark := prediction.left_out(predicted):
+            warnings.warn(remark, DataWarning, stacklevel=2)
+        return predicted
 
     def forecast(
         self,
@@ -162,6 +179,9 @@ class Posterior(Fit, WeightedSolution):
         warranty: float = math.inf,
         cost: float | None = None,
         prob: float = 0.95,
+        *,
+        kind: str = "equal-tailed",
+        at: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """How many of the running units will fail in each period to come.
 
@@ -179,12 +199,16 @@ class Posterior(Fit, WeightedSolution):
         cost : float, optional
             That of one failure.
         prob : float, default 0.95
+        kind : str, default "equal-tailed"
+            As for `interval`. "upper" gives the number of spares that is enough.
+        at : dict, optional
+            Values of the model's covariates. Only the running units that have them are counted.
 
         Returns
         -------
         pandas.DataFrame
             For each ``period``: its ``end``; the ``mean`` number of failures, their ``median``, and
-            equal-tailed ``lower`` and ``upper`` bounds; any mean ``cost``; the same for all periods
+            ``lower`` and ``upper`` bounds; any mean ``cost``; the same for all periods
             so far, as ``cumulative_mean`` and so on; ``status`` and ``reason``.
 
         Examples
@@ -194,7 +218,7 @@ class Posterior(Fit, WeightedSolution):
         >>> post.forecast(5, periods=2).cumulative_mean.round(1).tolist()
         [3.5, 6.6]
         """
-        return forecast.forecast(self, every, periods, warranty, cost, prob)
+        return forecast.forecast(self, every, periods, warranty, cost, prob, kind, at)
 
     def replacement(
         self,

@@ -1,6 +1,6 @@
 """A family in other parameters: the one step behind formulas, fixed values and conditions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial, reduce
 from typing import Any
@@ -126,46 +126,11 @@ def at(family: Family, conditions: tuple[tuple[str, Any], ...] = ()) -> Family:
             values.append(None if place is None else builder.inputs[place])
         else:
             values.append(builder.const(_value(feature, columns, given)))
-    return _with_features(family, chosen, family.unknowns, builder, values)
-
-
-def by_features(
-    family: Family, columns: Columns, rows: int
-) -> tuple[Family, Callable[[Array, Array], list[Array]]]:
-    """`at` for many rows, which must agree in their mode, stepped stresses and new levels.
-
-    The law takes the parameters, and then the features that the function gives. That takes some of
-    the rows and draws (draws, unknowns), and its results broadcast to (rows, draws).
-    """
-    given = {name: values[0] for name, values in columns.items()}
-    chosen, known = family.under(given), []
-    for feature in chosen.design.features:
-        if not (effect := feature.effect):
-            known.append(np.broadcast_to(feature.compute(columns), rows).astype(float))
-            if (bad := ~np.isfinite(known[-1])).any():
-                _value(
-                    feature,
-                    {k: v[bad] for k, v in columns.items()},
-                    {k: v[bad][0] for k, v in columns.items()},
-                )
-        elif (place := place_under(family, effect, given)) is not None:
-            new = place == family.places[effect.name].stop
-            start = family.places[effect.name].start
-            known.append(np.full(rows, place) if new else start + effect.level_of(columns))
-    names = [*family.params, *(f"(feature {k})" for k in range(len(known)))]
-    builder = Builder(len(names))
-    inputs = iter(builder.inputs[len(family.params) :])
-    stated = (not f.effect or set(f.effect.group) <= given.keys() for f in chosen.design.features)
-    values = [next(inputs) if own else None for own in stated]
-
-    def features(some: Array, theta: Array) -> list[Array]:
-        return [theta.T[v[some]] if v.dtype.kind == "i" else v[some, None] for v in known]
-
-    return _with_features(family, chosen, names, builder, values), features
+    return _with_features(family, chosen, builder, values)
 
 
 def _with_features(
-    family: Family, chosen: Family, names: Sequence[str], builder: Builder, given: list[int | None]
+    family: Family, chosen: Family, builder: Builder, given: list[int | None]
 ) -> Family:
     """``given`` has the node of each of chosen's features; None for an effect to integrate out."""
     theta = builder.inputs[: len(family.params)]
@@ -174,7 +139,7 @@ def _with_features(
     for k, feature in enumerate(chosen.design.features):
         if feature.effect and given[k] is None:
             unstated.setdefault(feature.effect.parameter, {})[k] = feature.effect
-    ranges = dict.fromkeys(names, REAL) | family.ranges
+    ranges = dict.fromkeys(family.unknowns, REAL) | family.ranges
     law = mapped(chosen, ranges, Design(), builder.finish([*values, *theta]))
     if not unstated:
         return law

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from bayescens.common.numeric import log_complement
 from bayescens.common.types import Array, Tensor
 from bayescens.engine.logmath import log1mexp
-from bayescens.families.family import POSITIVE, Family, Formulas, at_limits
+from bayescens.families.family import Family, Formulas, at_limits
 from bayescens.models.model_family import ModelFamily
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Survivors(ModelFamily):
     whole: Family
-    age: float | None
+    age: float
 
     @property
     def has_tapes(self) -> bool:  # type: ignore[override]
@@ -30,36 +30,30 @@ class _Survivors(ModelFamily):
         return at_limits(which, time, value)[()]
 
 
-def _further(
-    function: Any, complement: Any, age: float | None, which: str, x: Any, *args: Any
-) -> Any:
+def _further(function: Any, complement: Any, age: float, which: str, x: Any, *theta: Any) -> Any:
     """In NumPy or in tensors, by the functions given."""
-    *theta, start = args if age is None else (*args, np.float64(age))
+    start = np.float64(age)
     later = function("logpdf" if which == "logpdf" else "logsf", start + x, *theta)
     gap = later - function("logsf", start, *theta)
     return complement(gap) if which == "logcdf" else gap
 
 
 @lru_cache(maxsize=256)
-def survivors(law: Family, age: float | None) -> Family:
-    """With an age of None, that is one more parameter, the last."""
-
+def survivors(law: Family, age: float) -> Family:
     def formula(which: str) -> Any:
         def function(x: Tensor, *args: Tensor) -> Tensor:
             return _further(law.symbolic, log1mexp, age, which, x, *args)
 
         return function
 
-    def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
-        *theta, start = args if age is None else (*args, np.array(age))
-        alive = logq + law.evaluate("logsf", start, *theta)
+    def logquantile(logp: Array, logq: Array, *theta: Array) -> Array:
+        alive = logq + law.evaluate("logsf", age, *theta)
         logs = law.log_quantile(log_complement(alive), alive, *theta)
-        further = logs + log_complement(np.minimum(np.log(start) - logs, 0.0))
+        further = logs + log_complement(np.minimum(np.log(age) - logs, 0.0))
         return np.where(alive > -np.inf, further, np.nan)
 
-    ranges = law.ranges | ({"(age)": POSITIVE} if age is None else {})
     formulas = Formulas(formula("logpdf"), formula("logcdf"), formula("logsf"), None, logquantile)
-    own = law.name, tuple(ranges), tuple(ranges.values()), law.formula, formulas
+    own = law.name, law.params, law.bounds, law.formula, formulas
     return _Survivors(
         *own, design=replace(law.design, quantities={}), parts=law.bases, whole=law, age=age
     )

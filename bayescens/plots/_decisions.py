@@ -136,7 +136,10 @@ def units(table: pd.DataFrame, *, ax: Any = None) -> Any:
         shown = np.unique(np.linspace(0, len(rows) - 1, _MOST_UNITS).astype(int))
         rows = rows.iloc[shown]
         x = rows[age] if age else shown + 1
-        side.vlines(x, rows["lower"], rows["upper"], color=MODEL, alpha=0.35, lw=2, label=bounds)
+        ends = (
+            rows[end].where(np.isfinite(rows[end]), rows["median"]) for end in ("lower", "upper")
+        )
+        side.vlines(x, *ends, color=MODEL, alpha=0.35, lw=2, label=bounds)
         side.plot(x, rows["median"], "o", c=MODEL, ms=3, label="median")
         name = f"{target}, from now" if age else target
         side.set(xlabel=literal(age or "unit, in order"), ylabel=literal(name))

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bayescens.checking import alternatives
-from bayescens.checking.strata import Stratum, strata, stratum
+from bayescens.checking.strata import Stratum, named, strata, stratum
 from bayescens.common.arguments import listed
 from bayescens.common.digits import sentence
 from bayescens.common.markup import prose_list
+from bayescens.common.specs import FrozenMap
 from bayescens.data.names import per, unit_of, words
+from bayescens.decisions.prediction import left_out
 from bayescens.decisions.replacement import Replacement
 from bayescens.families.design import MODE
 from bayescens.inference.solution import Solution, WeightedSolution
@@ -143,9 +145,10 @@ def _asked(say: Writer, asked: Sequence[Target], question: Question) -> Iterator
             yield f"{target} is {text}.{say.if_far(median.value) if is_life else ''}"
 
 
-def _running(post: Solution) -> str:
-    needs = list(post.family.design.needs)
-    return "the units still running" + (f", of every {prose_list(needs)}" if needs else "")
+def _running(post: Solution, at: Mapping[str, Any] = FrozenMap()) -> str:
+    text = f"the units still running with {named(at)}" if at else "the units still running"
+    needs = [name for name in post.family.design.needs if name not in at]
+    return f"{text}, of every {prose_list(needs)}" if needs else text
 
 
 def _count(lower: float, upper: float, kind: str = "") -> str:
@@ -180,6 +183,7 @@ def _decisions(say: Writer, found: Opening) -> Iterator[str]:
     if result := found.decided.get("replacement"):
         yield _replacement(say, result, found.use)
     if (table := found.decided.get("predict")) is not None:
+        yield from filter(None, [left_out(table)])
         for target, rows in table.groupby("target", sort=False):
             low, high = (plain(rows["median"].agg(end)) for end in ("min", "max"))
             aged = ", from each one's present age," if table.attrs["age"] else ", when new,"
@@ -198,9 +202,9 @@ def _forecast(say: Writer, table: pd.DataFrame) -> str:
     warranty = table.attrs["warranty"]
     covered = f" before the age of {plain(warranty)}" if warranty < math.inf else ""
     text = (
-        f"Of {_running(say.post)}, {plain(last.cumulative_mean)} are expected to fail{covered} "
-        f"in the next {plain(last.end, say.span)}: "
-        f"{_count(last.cumulative_lower, last.cumulative_upper)}, {say.sure}"
+        f"Of {_running(say.post, table.attrs['at'])}, {plain(last.cumulative_mean)} are expected "
+        f"to fail{covered} in the next {plain(last.end, say.span)}: "
+        f"{_count(last.cumulative_lower, last.cumulative_upper, table.attrs['kind'])}, {say.sure}"
     )
     say.reasons += [last.reason] * bool(last.reason)
     text += " (unreliable)." if last.reason else "."

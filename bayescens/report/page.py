@@ -26,7 +26,7 @@ from bayescens.report.answer import Opening, opening
 from bayescens.report.checks import model_checks, unreliable_figures
 from bayescens.report.html import Section, check_path, render
 from bayescens.report.leads import B10, accelerating
-from bayescens.report.question import Question, readable_forecast, tables_of
+from bayescens.report.question import Question, bounds_name, readable_forecast, tables_of
 from bayescens.report.words import plain
 from bayescens.targets import Failures, Future, ParametricTarget, Target
 
@@ -117,11 +117,11 @@ def _tables(
 
 def _evidence(post: WeightedSolution, top: Section, found: Opening, prob: float) -> None:
     """The tables and plots that go with the answer."""
-    tables, bounds = tables_of(found.decided), f"{100 * prob:g}% equal-tailed bounds"
+    tables = tables_of(found.decided)
     if "forecast" in tables:
         top.tabulate(
             readable_forecast(tables["forecast"]),
-            f"Failures to come, in each period and so far, with {bounds}.",
+            f"Failures to come, in each period and so far ({bounds_name(tables['forecast'])}).",
         )
         top.draw("The forecast.", plots.forecast(found.decided["forecast"]))
     if "replacement" in tables:
@@ -130,7 +130,8 @@ def _evidence(post: WeightedSolution, top: Section, found: Opening, prob: float)
         )
     if "units" in tables:
         cut = f" The first {DATA_ROWS} rows are shown." * (len(tables["units"]) > DATA_ROWS)
-        top.tabulate(tables["units"].head(DATA_ROWS), f"Each unit, with {bounds}.{cut}")
+        caption = f"Each unit ({bounds_name(tables['units'])}).{cut}"
+        top.tabulate(tables["units"].head(DATA_ROWS), caption)
         top.draw("Each unit's outlook.", plots.units(found.decided["predict"]))
     if found.lives:
         table = _lives(post, found, prob)

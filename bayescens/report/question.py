@@ -17,6 +17,7 @@ from bayescens.engine.formula.parser import parse
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.inference.solution import Losses, Solution, Targets, WeightedSolution
+from bayescens.inference.tables import interval_name
 from bayescens.report.words import plain
 from bayescens.targets import At, Target
 from bayescens.targets.resolving import SHORT, resolve
@@ -26,7 +27,7 @@ _DECISIONS: dict[str, Callable[..., Any]] = {
     "replacement": replacement,
     "predict": predict,
 }
-_SHARED = ("post", "prob", "at", "targets")
+_SHARED = ("post", "prob", "kind", "at", "targets")
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ class Question:
                 f"{post.method} gives no posterior, which {' and '.join(self.decisions)} would "
                 "need; use NUTS or quadrature"
             )
+        bounds = {"prob": self.prob, "kind": self.kind or "equal-tailed", "at": self.at}
         shared: dict[str, dict[str, Any]] = {
-            "forecast": {"prob": self.prob},
+            "forecast": bounds,
             "replacement": {"at": at},
-            "predict": {"prob": self.prob, "targets": targets},
+            "predict": bounds | {"targets": targets},
         }
         return {k: _DECISIONS[k](post, **given, **shared[k]) for k, given in self.decisions.items()}
 
@@ -114,6 +116,11 @@ def tables_of(decided: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     if "predict" in decided:
         tables["units"] = decided["predict"].reset_index(drop=True)
     return tables
+
+
+def bounds_name(table: pd.DataFrame) -> str:
+    """Of a forecast or a prediction, such as "95% equal-tailed"."""
+    return interval_name(table.attrs["prob"], table.attrs["kind"])
 
 
 def readable_forecast(table: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.statuses.expansions import without_gap
 from bayescens.notation.names import family_name, interval_name, loss_name, method_name
 from bayescens.notation.symbols import Notation
-from bayescens.report.question import tables_of
+from bayescens.report.question import bounds_name, tables_of
 from bayescens.targets import Target
 
 _TESTS = ("Kolmogorov–Smirnov", "Anderson–Darling", "Cramér–von Mises")
@@ -102,10 +102,13 @@ def result_tables(analysis: Analysis, label: str) -> dict[str, Printed]:
     }
     tables = {name: make(analysis, symbols, label + name) for name, make in makers.items()}
     for name, frame in tables_of(analysis.opening.decided).items():
+        caption = _DECISIONS[name] + (f" ({bounds_name(frame)})" if "kind" in frame.attrs else "")
         if "target" in frame:
-            shown = {k: math(symbols.target(analysis.lead.target(k))) for k in set(frame["target"])}
+            shown = {
+                k: math(symbols.target(target)) for k, target in frame.attrs["targets"].items()
+            }
             frame = frame.replace({"target": shown})
-        tables[name] = as_printed(frame, _DECISIONS[name], label + name)
+        tables[name] = as_printed(frame, caption, label + name)
     return {name: table for name, table in tables.items() if table.rows}
 
 

@@ -12,8 +12,9 @@ from bayescens.inference.statuses.reasons import MEDIAN, where
 
 CORE = 13.0  # the far tail starts this far below the peak, in log density
 TAIL_TOLERANCE = 0.02  # spreads by which the far tail may move an estimate
+TAIL_DRAWS = 20  # the fewest that show a tail
 _FINITE_VARIANCE = 0.5  # the Pareto index below which a mean over draws has a standard error
-_FEWEST_CANDIDATES = 8
+_FEWEST_DRAWS = 400
 _OWN_SIZE = 0.25
 _PROBABILITY_ERROR = 0.02
 _RISK_ERROR = 0.1
@@ -34,7 +35,7 @@ class Precision(NamedTuple):
 
 
 OF_DRAWS = Precision(0.25, 0.15, "use more draws", "lower prob, or use more draws")
-OF_MANY_ROWS = Precision(0.25, 0.15, "ask for fewer rows at a time", "lower prob")
+OF_COUNTS = OF_DRAWS._replace(cure_for_tails="lower prob")
 OF_GRID = Precision(0.05, 0.03, "check it with NUTS", "lower prob")
 
 
@@ -99,11 +100,11 @@ def no_limit(drift: float, spread: float, name: str) -> str:
     )
 
 
-def unlikely_survival(effective_candidates: Array) -> Array:
+def unlikely_survival(effective_draws: Array) -> Array:
     return where(
-        effective_candidates < _FEWEST_CANDIDATES,
+        ~(effective_draws >= _FEWEST_DRAWS),
         "hardly any level's units reach that age, so little can be said of a new one whose do; "
-        "ask about a younger unit",
+        "use more draws, or ask about a younger unit",
     )
 
 

@@ -4,8 +4,10 @@ import numpy as np
 
 from bayescens.common.progress import each
 from bayescens.common.types import Array
+from bayescens.data.samples import Samples
 from bayescens.inference.answers import Answer, levels_of
-from bayescens.inference.geometry.points import BATCHES, Points
+from bayescens.inference.geometry.points import BATCHES, Draws, Points
+from bayescens.inference.statuses import figures
 from bayescens.inference.weighted.quantity import Source
 from bayescens.losses import MEAN, Loss
 from bayescens.models.problem import Problem
@@ -16,14 +18,19 @@ _MOST, _FEWEST, _CELLS = 100_000, 4000, 4_000_000  # simulations, and simulation
 
 
 def simulate_failures(
-    problem: Problem, points: Points, within: Array, warranty: float = np.inf
+    problem: Problem,
+    points: Points,
+    within: Array,
+    warranty: float = np.inf,
+    samples: Samples | None = None,
 ) -> tuple[Array, Array]:
     """The failures among the only sample's running units by each time, and their means given the
     parameters; each of shape (runs, times). Those past the age ``warranty`` are not counted.
+    ``samples`` has the units, if they are only some of the problem's.
 
     Runs follow the order of the points, so that batches of them show the points' own error.
     """
-    samples, family = problem.samples, problem.family
+    samples, family = problem.samples if samples is None else samples, problem.family
     running = (samples.withdrawals[0] > 0) & (samples.lower[0] < warranty)
     age, units = samples.lower[0, running], samples.count[0, running]
     features = family.features({k: v[0, running] for k, v in samples.columns.items()}, age.shape)
@@ -68,6 +75,19 @@ def quantiles_of(counts: Array, levels: Array) -> Answer:
     return Answer.of(value[None], error[None])
 
 
+def interval_of(counts: Array, points: Points, prob: float, kind: str) -> Answer:
+    """From runs in order, which were simulated from these points."""
+    levels = levels_of(prob, kind)
+    if kind == "hpd":
+        ordered, inside = np.sort(counts), int(np.ceil(prob * len(counts)))
+        widths = ordered[inside - 1 :] - ordered[: len(counts) - inside + 1]
+        best = np.flatnonzero(widths == widths.min())
+        levels = (best[len(best) // 2] + 0.5 + np.array([0, inside - 1])) / len(counts)
+    distinct = min(len(counts), points.size) if isinstance(points, Draws) else len(counts)
+    unresolved = figures.unresolved_tails(prob, figures.TAIL_DRAWS / distinct, figures.OF_COUNTS)
+    return quantiles_of(counts, levels).doubt(unresolved)
+
+
 def mean_of(values: Array) -> Answer:
     """From runs or draws in order."""
     means = np.array([batch.mean() for batch in np.array_split(values, BATCHES)])
@@ -78,19 +98,13 @@ class Counts:
     def __init__(self, target: Failures, source: Source) -> None:
         found = simulate_failures(source.problem, source.points, np.array([target.within]))
         self._counts, self._means = (values.ravel() for values in found)
-        self._sorted = np.sort(self._counts)
+        self._points = source.points
 
     def quantiles(self, levels: Array) -> Answer:
         return quantiles_of(self._counts, levels)
 
     def interval(self, prob: float, kind: str) -> Answer:
-        if kind != "hpd":
-            return self.quantiles(levels_of(prob, kind))
-        inside = int(np.ceil(prob * len(self._sorted)))
-        widths = self._sorted[inside - 1 :] - self._sorted[: len(self._sorted) - inside + 1]
-        best = np.flatnonzero(widths == widths.min())
-        below = (best[len(best) // 2] + 0.5) / len(self._sorted)
-        return self.quantiles(np.array([below, below + (inside - 1) / len(self._sorted)]))
+        return interval_of(self._counts, self._points, prob, kind)
 
     def estimate(self, loss: Loss) -> Answer:
         if (moments := loss.moments) is None:

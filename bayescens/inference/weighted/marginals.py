@@ -14,6 +14,7 @@ from bayescens.common.threads import one_blas_thread
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer
 from bayescens.inference.geometry.points import Grid, Points, group_sums
+from bayescens.inference.statuses.figures import TAIL_DRAWS
 from bayescens.inference.weighted.moments import Values
 from bayescens.losses import MEAN
 from bayescens.targets.requirements import Requirement
@@ -27,7 +28,6 @@ _BINS = special.ndtri((_BIN_EDGES[1:] + _BIN_EDGES[:-1]) / 2)
 _FINE = np.linspace(-LIMIT, LIMIT, 1001)
 _SPLITS = 2 * SCORES  # log odds of the lower tail against the upper
 _DRAWS_BANDWIDTH = 0.35
-_TAIL_DRAWS = 20  # the fewest that show a tail
 _MOVES = (-4, -1, 1, 4)  # of a quantile's level, in binomial standard errors
 
 
@@ -229,7 +229,7 @@ class DrawsMarginal(_Cloud):
 
     def __init__(self, values: Values, points: Points) -> None:
         super().__init__(values, points)
-        self.least_tail = _TAIL_DRAWS / points.size
+        self.least_tail = TAIL_DRAWS / points.size
         self._middles = self._weight.cumsum(axis=1) - self._weight / 2
         bins, groups = len(_BINS) + 1, points.subsets.shape[1]
         label = self._group * bins + np.searchsorted(special.ndtr(_BINS), self._middles)
