@@ -201,8 +201,8 @@ def prior_term(
 ) -> tuple[Tape, list[Any]]:
     """One prior's log density as a tape of (*names, *numbers), and the numbers.
 
-    They are inputs, not constants, so that other values need no new compiled code. A number that
-    the data set is an array, with a value for each sample.
+    The density is the sum of the tape's outputs. The numbers are inputs, not constants, so that
+    other values need no new compiled code. One that the data set has a value for each sample.
     """
     if isinstance(prior := priors[j], TimeCensored):
         scale = scales(family)[family.params[j]]

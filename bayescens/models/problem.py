@@ -40,8 +40,10 @@ def _prior_tape(terms: tuple[Tape, ...], kinds: tuple[str, ...], given: int) -> 
     maps, total = splice_maps(builder, kinds), builder.const(0)
     known, rest = [*(theta for theta, _ in maps), *rest[:given]], rest[given:]
     for term, count, (_, slope) in zip(terms, counts, maps, strict=True):
-        (kernel,), rest = builder.splice(term, [*known, *rest[:count]]), rest[count:]
-        part = builder.apply("add", kernel, builder.apply("mul", weight, slope))
+        kernels, rest = builder.splice(term, [*known, *rest[:count]]), rest[count:]
+        part = builder.apply("mul", weight, slope)
+        for kernel in kernels:
+            part = builder.apply("add", part, kernel)
         total = builder.apply("add", total, part)
     return builder.finish([total])
 
@@ -322,7 +324,7 @@ class Problem:
     def prior_kernels(self, theta: Array) -> list[Array]:
         """Each prior's log density, up to a constant, at parameters (..., parameters)."""
         own = np.moveaxis(theta[..., : len(self.family.params)], -1, 0)
-        return [tape(*own, *values)[0] for tape, values in self.prior_terms]
+        return [np.sum(tape(*own, *values), axis=0) for tape, values in self.prior_terms]
 
     def log_priors(self, theta: Array) -> dict[str, Array]:
         """The same by name, and normalised where the prior is proper."""

@@ -30,7 +30,8 @@ def variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float)
         inputs = [known.get(k) for k in range(len(problem.family.params))] + [
             pt.constant(np.float64(v)) for v in numbers
         ]
-        return rebuild(tape, inputs, known)[tape.outputs[0]] + 0.0 * value + np.float64(constant)
+        built = rebuild(tape, inputs, known)
+        return sum(built[i] for i in tape.outputs) + 0.0 * value + np.float64(constant)
 
     def random(*others: Array, rng: np.random.Generator, size: Any) -> Array:
         levels = rng.random(size or np.broadcast_shapes(*map(np.shape, others)))

@@ -22,6 +22,10 @@ from bayescens.models.competing import may_be_of, mode_law
 from bayescens.models.likelihood import Block
 from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
 
+# With many failures. The weight is the one that centred the coverage of simulated bounds, and the
+# product of the two is Jeffreys's 1/2.
+_WEIGHT = 0.8
+_POWER = 0.625
 _PILOT_SHAPE_PENALTY = 0.05  # for each unit of shape; it keeps the pilot's maximum finite
 _PILOT_ITERATIONS = 60
 _PILOT_HALVINGS = 30
@@ -40,18 +44,22 @@ class Scale:
 
     @cached_property
     def _tape(self) -> Tape:
-        """The prior's log density, of (*parameters, age, weight, power, *features)."""
+        """The prior's log density in two terms, of (*parameters, age, weight, power, *features).
+
+        The first cancels the Jacobian. Where log θ is huge, it would swallow the second.
+        """
         law, size = self.law, len(self.law.params)
         place = law.params.index(self.coefficients[0])
 
-        def log_density(*inputs: Tensor) -> Tensor:
+        def log_density(*inputs: Tensor) -> list[Tensor]:
             theta, (age, weight, power, *features) = inputs[:size], inputs[size:]
             logpdf, logsf, logcdf = (
                 law.symbolic(which, age, *features, *theta)
                 for which in ("logpdf", "logsf", "logcdf")
             )
             tilt = pt.switch(weight > 0, weight * (logpdf - logsf + (power - 1) * logcdf), 0.0)
-            return tilt - pt.log(theta[place]) if law.bounds[place] == (0, np.inf) else tilt
+            positive = law.bounds[place] == (0, np.inf)
+            return [-pt.log(theta[place]), tilt] if positive else [tilt]
 
         return trace(log_density, size + 3 + law.width)
 
@@ -146,8 +154,11 @@ def numbers_for(
     found.age[by_clock] = np.where(survivors > 0, samples.lower[typical] * np.exp(older), 1.0)
     found.features[by_clock] = features[typical] + offsets
     share = np.where(failures > 0, survivors / np.where(total > 0, total, 1.0), 1.0)
-    found.weight[by_clock] = len(vague) * share * (possible & (survivors > 0))
-    found.power[by_clock] = 0.5 + 0.5 ** (1 + failures / len(vague))
+    # Both start at Weibayes's 1, and go half of the way to their limits with each failure.
+    nearness = 0.5 ** (failures / len(vague))
+    weight = _WEIGHT + (1 - _WEIGHT) * nearness
+    found.weight[by_clock] = weight * len(vague) * share * (possible & (survivors > 0))
+    found.power[by_clock] = _POWER + (1 - _POWER) * nearness
     return found
 
 

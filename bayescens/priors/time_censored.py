@@ -24,10 +24,10 @@ class TimeCensored(Prior):
     age : float, optional
         The typical age of a survivor. Left out, all the arguments are set from the data.
     weight : float, default 1
-        The survivors' share of the exposure to failure, times the number of coefficients that the
-        scale has.
-    power : float, default 0.5
-        From r failures for each coefficient it is set to 1/2 + 1/2^(r + 1).
+        It is set to 0.8 + 0.2/2^r, times the survivors' share of the exposure to failure, times
+        the number of the scale's coefficients. r is the number of failures for each of those.
+    power : float, default 1
+        It is set to 0.625 + 0.375/2^r.
     features : list of float, optional
         The typical survivor's value of each term in the model's formulas.
 
@@ -35,12 +35,12 @@ class TimeCensored(Prior):
     --------
     >>> data = bc.TypeI(50, end=1000).observe([410, 630, 880])
     >>> print(bc.fit(data, "weibull", method="quadrature").priors["scale"])
-    TimeCensored(age=1000, weight=0.9762, power=0.5625)
+    TimeCensored(age=1000, weight=0.8021, power=0.6719)
     """
 
     age: float | None = None
     weight: float = 1.0
-    power: float = 0.5
+    power: float = 1.0
     features: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
@@ -51,7 +51,7 @@ class TimeCensored(Prior):
         )
         if self.age is not None:
             self._set(age=positive("a prior's age", self.age))
-        elif (self.weight, self.power, self.features) != (1.0, 0.5, ()):
+        elif (self.weight, self.power, self.features) != (1.0, 1.0, ()):
             raise InputError(
                 "TimeCensored with no age takes all its arguments from the data; give an age too, "
                 "or leave the others out"

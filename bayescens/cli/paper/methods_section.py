@@ -128,9 +128,9 @@ _INTERVALS = {
 _TIME_CENSORED = (
     "Where the clock ends a test, the prior of the scale has the factor $[h(c) F(c)^{a-1}]^w$, "
     "with $h$ the hazard, which keeps one-sided bounds near their stated level. Here $c$ is the "
-    "typical age of a survivor, $w$ is the survivors' share of the exposure times the number of "
-    "the scale's coefficients, and $a$ is $1/2 + 2^{-r-1}$ with $r$ failures for each coefficient. "
-    "Any covariates take the typical survivor's values."
+    "typical age of a survivor, whose values any covariates take. With $r$ failures for each of "
+    "the scale's $k$ coefficients, and the share $s$ of the exposure borne by the survivors, "
+    "$w = ks(0.8 + 0.2/2^r)$ and $a = 0.625 + 0.375/2^r$."
 )
 _BOOTSTRAP = 1000  # resamples of the data
 
