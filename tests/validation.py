@@ -19,6 +19,8 @@ from tests.models import examples
 from tests.problems import generator
 from tests.problems.trial import EXACT, Trial
 from tests.reference import CASES
+from tests.worlds import scoring
+from tests.worlds.populations import WORLDS
 
 # Each paper's family and a plan of its own, under proper priors.
 PAPERS = {
@@ -245,13 +247,22 @@ def _problems(size=2000):
     print("\n", {k: v for k, v in counts.items() if isinstance(k, str)})
 
 
+def _worlds(size=1000):
+    _header("world", "fitted", "ok", "B1", "B10", "B50", "forecast")
+    with loky.ProcessPoolExecutor(env={"OMP_NUM_THREADS": "1"}) as workers:
+        for world in WORLDS:
+            outcomes = list(workers.map(scoring.outcome, [world] * size, range(size)))
+            _row(*scoring.table_row(world, outcomes))
+
+
 def _layouts():
     for source, each in layouts.LAYOUTS.items():
         print(source, dict(Counter(layouts.outcome(layout)[0] for layout in each)))
 
 
 if __name__ == "__main__":
-    parts = _reference, _honesty, _papers, _modes, _structure, _alarms, _rivals, _problems, _layouts
+    parts = [_worlds, _reference, _honesty, _papers, _modes, _structure, _alarms, _rivals]
+    parts += _problems, _layouts
     sections = {part.__name__.strip("_"): part for part in parts}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -1,0 +1,170 @@
+"""Populations whose truth is known, each written down as a user would write it.
+
+Nothing here comes from bayescens. Lives are in hours.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+LAWS = {
+    "weibull": stats.weibull_min(2),
+    "lognormal": stats.lognorm(0.6),
+    "loglogistic": stats.fisk(2.5),
+    "gamma": stats.gamma(2.5),
+    "exponential": stats.expon(),
+}
+_FLEET = np.repeat(np.arange(1, 11) * 300.0, 30)  # ten cohorts, by their present ages
+_AHEAD = 1000.0  # the span of a forecast
+_BOLTZMANN = 11604.518  # kelvins for each electronvolt
+
+
+class Sample(NamedTuple):
+    sheet: pd.DataFrame
+    flags: list[str]
+    truth: dict[str, float]  # by target, under the flags' conditions
+    to_come: int | None = None  # the failures that then happen, where there is a forecast
+
+
+World = Callable[[np.random.Generator], Sample]
+
+
+@cache
+def _scale(family, ages, failures, entries=None, stretches=1.0):
+    """That at which so many failures are expected."""
+    law, ages, stretches = LAWS[family], np.array(ages), np.array(stretches)
+    entries = np.zeros(len(ages)) if entries is None else np.array(entries)
+
+    def excess(log_scale):
+        scales = stretches * np.exp(log_scale)
+        return -np.expm1(law.logsf(ages / scales) - law.logsf(entries / scales)).sum() - failures
+
+    return np.exp(optimize.brentq(excess, 5, 16))
+
+
+def _lives_of(family, scale):
+    return {f"B{p}": scale * LAWS[family].ppf(p / 100) for p in (1, 10, 50)}
+
+
+def _status_sheet(lives, ages, **columns):
+    failed = lives <= ages
+    hours = np.minimum(lives, ages).round(1).clip(0.1)
+    return pd.DataFrame(
+        {**columns, "hours": hours, "status": np.where(failed, "failed", "running")}
+    )
+
+
+def _to_come(lives, ages):
+    return int(((ages < lives) & (lives <= ages + _AHEAD)).sum())
+
+
+def fleet(family, failures, rng):
+    """300 units in ten cohorts."""
+    scale = _scale(family, tuple(_FLEET), failures)
+    lives = scale * LAWS[family].rvs(len(_FLEET), random_state=rng)
+    flags = ["--forecast", str(_AHEAD), "--family", family]
+    sheet = _status_sheet(lives, _FLEET)
+    return Sample(sheet, flags, _lives_of(family, scale), _to_come(lives, _FLEET))
+
+
+def unknown_family(rng):
+    """The fleet with 8 failures expected. Its lives are Weibull or lognormal, by a coin's toss."""
+    sample = fleet(rng.choice(["weibull", "lognormal"]), 8, rng)
+    return sample._replace(flags=["--forecast", str(_AHEAD)])
+
+
+def short_test(family, units, failures, rng):
+    """All the units start together, and the test stops at 1000 hours."""
+    ages = np.full(units, 1000.0)
+    scale = _scale(family, tuple(ages), failures)
+    lives = scale * LAWS[family].rvs(units, random_state=rng)
+    return Sample(_status_sheet(lives, ages), ["--family", family], _lives_of(family, scale))
+
+
+def inspections(rng):
+    """80 Weibull units are looked at every 250 hours up to 2000, and 12 are expected to fail."""
+    scale = _scale("weibull", (2000.0,) * 80, 12)
+    lives = scale * LAWS["weibull"].rvs(80, random_state=rng)
+    last_good = np.minimum(lives // 250 * 250, 2000)
+    found = np.where(lives <= 2000, last_good + 250, np.nan)
+    sheet = pd.DataFrame({"lower": last_good, "upper": found})
+    flags = ["--family", "weibull", "--forecast", str(_AHEAD)]
+    return Sample(sheet, flags, _lives_of("weibull", scale), _to_come(lives, 2000))
+
+
+def late_entry(rng):
+    """The Weibull fleet, with records of the last 1000 hours alone, and 8 failures expected."""
+    entries = np.maximum(_FLEET - 1000, 0)
+    scale = _scale("weibull", tuple(_FLEET), 8, tuple(entries))
+    lives = scale * LAWS["weibull"].rvs(len(_FLEET), random_state=rng)
+    sheet = _status_sheet(lives, _FLEET, entry=entries)[lives > entries + 0.1]
+    flags = ["--family", "weibull", "--forecast", str(_AHEAD)]
+    return Sample(sheet, flags, _lives_of("weibull", scale), _to_come(lives, _FLEET))
+
+
+def accelerated(rng):
+    """40 units at three temperatures for 1000 hours, 15 expected to fail, and a life at 60 °C."""
+    family = "weibull"
+    celsius = np.repeat([85.0, 105.0, 125.0], [20, 10, 10])
+    ages = np.full(len(celsius), 1000.0)
+
+    def stretch(temperature):
+        return np.exp(0.5 * _BOLTZMANN * (1 / (temperature + 273.15) - 1 / (125 + 273.15)))
+
+    scale = _scale(family, tuple(ages), 15, None, tuple(stretch(celsius)))
+    lives = scale * stretch(celsius) * LAWS[family].rvs(len(ages), random_state=rng)
+    formula = "scale=~ arrhenius(celsius)"
+    flags = ["--family", family, "--formula", formula, "--at", "celsius=60"]
+    sheet = _status_sheet(lives, ages, celsius=celsius)
+    return Sample(sheet, flags, _lives_of(family, scale * stretch(60.0)))
+
+
+def failure_modes(rng):
+    """The fleet, with about 6 exponential failures of the seal and 6 Weibull ones by wear."""
+    seal, wear = (
+        LAWS[family].dist(*LAWS[family].args, scale=_scale(family, tuple(_FLEET), 6))
+        for family in ("exponential", "weibull")
+    )
+    by_seal, by_wear = (law.rvs(len(_FLEET), random_state=rng) for law in (seal, wear))
+    lives = np.minimum(by_seal, by_wear)
+    sheet = _status_sheet(lives, _FLEET)
+    mode = np.where(lives > _FLEET, "running", np.where(by_seal < by_wear, "seal", "wear"))
+    truth = {
+        f"B{p}": optimize.brentq(lambda t, p=p: seal.sf(t) * wear.sf(t) - 1 + p / 100, 1, 1e7)
+        for p in (1, 10, 50)
+    }
+    flags = ["--family", "Competing(seal=exponential, wear=weibull)", "--forecast", str(_AHEAD)]
+    return Sample(
+        sheet.drop(columns="status").assign(mode=mode), flags, truth, _to_come(lives, _FLEET)
+    )
+
+
+def _by_quadrature(world, *args):
+    """The same posterior as by default, and sooner."""
+
+    def sampled(rng):
+        sample = world(*args, rng)
+        return sample._replace(flags=[*sample.flags, "--method", "quadrature"])
+
+    return sampled
+
+
+WORLDS: dict[str, World] = {
+    "fleet, Weibull, 2": _by_quadrature(fleet, "weibull", 2),
+    "fleet, Weibull, 4": partial(fleet, "weibull", 4),
+    "fleet, Weibull, 50": _by_quadrature(fleet, "weibull", 50),
+    "fleet, lognormal, 4": _by_quadrature(fleet, "lognormal", 4),
+    "short test, Weibull, 6 of 40": _by_quadrature(short_test, "weibull", 40, 6),
+    "short test, log-logistic, 8.5 of 10": _by_quadrature(short_test, "loglogistic", 10, 8.5),
+    "short test, gamma, 6 of 40": _by_quadrature(short_test, "gamma", 40, 6),
+    "short test, exponential, 6 of 40": _by_quadrature(short_test, "exponential", 40, 6),
+    "inspections, 12 of 80": _by_quadrature(inspections),
+    "late entry, 8": _by_quadrature(late_entry),
+    "accelerated, 15 of 40": accelerated,
+    "two failure modes, 12": failure_modes,
+    "no family named, 8": unknown_family,
+}
