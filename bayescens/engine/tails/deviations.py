@@ -14,6 +14,7 @@ from bayescens.engine.derivatives import gradient
 from bayescens.engine.logmath import pt
 from bayescens.engine.tails.expression import Expression
 from bayescens.engine.tails.scaled import Arithmetic, Scaled
+from bayescens.engine.tails.series import Series, cancelling_series, common_source
 from bayescens.engine.tape import Builder, Tape, prune
 
 _ROUNDING = 1e-13
@@ -65,6 +66,7 @@ class Deviations:
         self.value, self.slope = cache(self._value), cache(self._slope)
         self.deviation, self.limit = cache(self._deviation), cache(self._limit)
         self._fixed, self._tried = cache(self._copy), cache(self._try)
+        self._series = cache(self._find_series)
 
     def _part(self, node: int) -> Tape:
         return prune(Tape(len(self._trials), tuple(self._e.nodes), (node,)))
@@ -181,7 +183,10 @@ class Deviations:
                     ):
                         return found
                 if name == "add":
-                    return a.add(*map(self.value, args))
+                    total = a.add(*map(self.value, args))
+                    for end in self._ends_at(node, 0):
+                        total = self._mended(node, end, total)
+                    return total
                 if name != "cos":
                     return a.near_identity(name, self.value(args[0]))
         return Scaled(a.op(name, *(a.plain(self.value(i)) for i in args)))
@@ -226,7 +231,28 @@ class Deviations:
             return self.value(node)
         return self._rule(node, end) or self.a.sub(self.value(node), self._fixed(limit))
 
+    def _find_series(self, node: int, end: int) -> tuple[Series, int, int] | None:
+        """Where a step's leading terms cancel: its series, in which step, and about what limit."""
+        source = common_source(self._e, node)
+        if source is None or (limit := self.limit(source, end)) is None or not self._finite(limit):
+            return None
+        series = cancelling_series(self._e, node, source, [self._tried(limit), *self._trials[1:]])
+        return series and (series, source, limit)
+
+    def _mended(self, node: int, end: int, usual: Scaled, *, slope: bool = False) -> Scaled:
+        """A deviation or a slope, with a series in its place wherever it would lose its digits."""
+        if not (found := self._series(node, end)):
+            return usual
+        series, source, limit = found
+        d, about = self.deviation(source, end), self.a.plain(self._fixed(limit))
+        near, total = series.where_exact(self.a, about, d, slope=slope)
+        return self.a.switch(near, self.a.mul(total, self.slope(source)) if slope else total, usual)
+
     def _rule(self, node: int, end: int) -> Scaled | None:
+        usual = self._from_arguments(node, end)
+        return usual and self._mended(node, end, usual)
+
+    def _from_arguments(self, node: int, end: int) -> Scaled | None:
         """The deviation of one step from those of its arguments, with no subtraction."""
         a, e, (name, *args) = self.a, self._e, self._e.nodes[node]
         if name == "input":
@@ -304,6 +330,12 @@ class Deviations:
         return None
 
     def _slope(self, node: int) -> Scaled:
+        slope = self._by_chain_rule(node)
+        for end in range(len(self._ends)):
+            slope = self._mended(node, end, slope, slope=True)
+        return slope
+
+    def _by_chain_rule(self, node: int) -> Scaled:
         """The derivative in input 0. The chain rule multiplies, so its exponents only add."""
         a, e, (name, *args) = self.a, self._e, self._e.nodes[node]
         if not e.varies(node):
