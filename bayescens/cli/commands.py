@@ -64,7 +64,7 @@ def _compare_families(args: Namespace, job: Job) -> None:
             "model in the list, such as \"Model(weibull, scale='~ celsius')\""
         )
     data, seed, chosen = job.data, job.sampling["seed"], names(args.families) or []
-    table = comparing.ranked_families(data, chosen, None, "nuts", at=job.at, **job.sampling)
+    table, _ = comparing.ranked_families(data, chosen, None, "nuts", at=job.at, **job.sampling)
     facts = {"Source": data.source, "Data": str(data), "Seed": str(seed)}
     used = [name for model in chosen for name in family_for(data, model).design.conditions]
     if cautions := [*doubts(data, used), *pooled(data, used)]:

@@ -25,7 +25,7 @@ from bayescens.inference.statuses.posterior import NO_FAILURE
 from bayescens.inference.tables import estimates_table, intervals_table, readable_intervals
 from bayescens.io.writing import fit_record
 from bayescens.report.answer import Opening, opening
-from bayescens.report.families import USUAL, choice, families_verdict
+from bayescens.report.families import USUAL, choice, families_verdict, not_ruled_out
 from bayescens.report.question import Question, bounds_name, readable_forecast, tables_of
 
 _SHOWN_UNITS = 20
@@ -35,7 +35,7 @@ def fit(args: Namespace) -> None:
     job = job_of(args)
     check_outputs(args, job)
     method = choose("method", job.settings.get("method", "nuts"), METHODS)
-    job, families = _with_a_family(job)
+    job, families, rivals = _with_a_family(job)
     question = _question(args, job, method)
     if job.saved:
         result: Any = job.saved
@@ -43,6 +43,8 @@ def fit(args: Namespace) -> None:
         result = classical(job.data, job.family, method.name, job.sampling["seed"])
     else:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
+    if isinstance(result, WeightedSolution):
+        result.rivals = rivals
     writes: dict[str, Any] = {args.save: result.save} if args.save else {}
     try:
         found = opening(result, question, thorough=bool(args.report) or families is not None)
@@ -52,6 +54,8 @@ def fit(args: Namespace) -> None:
     tables = _tables(result, question, found)
     if families is not None:
         verdict = families_verdict(families, job.data.unit)
+        if getattr(result, "rivals", None):
+            verdict += " The bounds on life and reliability are wide enough for each of them."
         found.sentences.insert(1, f"That family was chosen from the usual ones. {verdict}")
         tables["families"] = families.reset_index()
     if args.report:
@@ -63,16 +67,18 @@ def fit(args: Namespace) -> None:
     show(args, fit_record(result) | words, tables, _blocks(result, question, found, tables), writes)
 
 
-def _with_a_family(job: Job) -> tuple[Job, pd.DataFrame | None]:
-    """If none was named: the best of the usual ones, and their comparison."""
+def _with_a_family(job: Job) -> tuple[Job, pd.DataFrame | None, list[WeightedSolution]]:
+    """If none was named: the best of the usual ones, their comparison, and any that fit as well."""
     if "family" in job.settings or job.priors:  # priors belong to a family, so it must be named
-        return job, None
-    table = comparing.compare_families(job.data, USUAL, method="quadrature")
+        return job, None, []
+    table, fits = comparing.ranked_families(job.data, USUAL, None, "quadrature", 0, {})
     if table["rank"].isna().all():
         raise InputError(
             f"name a family with --family, since with weibull {table['reason'][USUAL[0]]}"
         )
-    return replace(job, settings=job.settings | {"family": choice(table)}), table
+    chosen = choice(table)
+    rivals: list[WeightedSolution] = [fits[k] for k in not_ruled_out(table) if k != chosen]
+    return replace(job, settings=job.settings | {"family": chosen}), table, rivals
 
 
 def _question(args: Namespace, job: Job, method: Method) -> Question:

@@ -128,7 +128,7 @@ def compare_families(
     >>> table.elpd.round(1).to_dict()
     {'weibull': -70.3, 'lognormal': -70.5}
     """
-    return ranked_families(data, families, priors, method, seed, {}, **options)
+    return ranked_families(data, families, priors, method, seed, {}, **options)[0]
 
 
 def ranked_families(
@@ -139,8 +139,8 @@ def ranked_families(
     seed: Seed,
     at: Mapping[str, Any],
     **options: Any,
-) -> pd.DataFrame:
-    """`compare_families`, with the B10 lives at these conditions."""
+) -> tuple[pd.DataFrame, dict[str, Posterior]]:
+    """`compare_families`, with the B10 lives at these conditions; and each family's fit."""
     require_data(data)
     if isinstance(families, Mapping):
         chosen = {str(name): family_for(data, family) for name, family in families.items()}
@@ -161,7 +161,7 @@ def ranked_families(
 
     number, results, lives = seed_number(seed), {}, {}
     records: dict[str, dict[str, Any]] = {}
-    by_row = {}
+    by_row, fits = {}, {}
     if data.mode is not None and len({family.design.outcomes for family in given}) > 1:
         raise InputError(
             "a Competing model also predicts each failure's mode; compare it only with others "
@@ -175,7 +175,7 @@ def ranked_families(
             records[name] = {"status": "undefined", "reason": str(error)}
         else:
             assert isinstance(post, Posterior)
-            results[name] = post.loo()
+            fits[name], results[name] = post, post.loo()
             conditions = {k: v for k, v in at.items() if k in family.design.conditions}
             if set(family.design.required) <= conditions.keys():
                 life = post.estimate(At("B10", **conditions), "AbsoluteError")
@@ -212,4 +212,4 @@ def ranked_families(
         "B10_error",
     ]
     table = Table([records[name] for name in order], order, [*figures, "status", "reason"])
-    return table.astype({"rank": "Int64"}).rename_axis("family")
+    return table.astype({"rank": "Int64"}).rename_axis("family"), fits

@@ -37,6 +37,7 @@ from bayescens.models.priors import named
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 from bayescens.targets import Target, resolve
+from bayescens.targets.formulas import names_a_parameter
 from bayescens.targets.requirements import requirement
 
 Targets: TypeAlias = Iterable[str | Target] | str | Target | None
@@ -46,6 +47,10 @@ INTERVAL_KINDS = {kind: kind for kind in ("hpd", "equal-tailed", "lower", "upper
 _RESAMPLED = (4, 2000)  # the chains and draws that stand in for unequal weights
 _TYPICAL = 16
 _CURVES = 1000
+
+
+def _wider(first: Interval, second: Interval) -> bool:
+    return first.lower < second.lower or first.upper > second.upper
 
 
 def resolve_losses(losses: Losses) -> list[Loss]:
@@ -278,6 +283,26 @@ class WeightedSolution(Solution):
     diagnostics: Diagnostics
     stats: dict[str, Array] = field(default_factory=dict)
     versions: dict[str, str] | None = None  # of the libraries that made a saved fit
+    # Where the family was chosen for the user: the fits of those that the data cannot rule out.
+    rivals: list["WeightedSolution"] = field(default_factory=list, kw_only=True)
+
+    def interval(self, target: str | Target, prob: float, kind: str) -> Interval:
+        """It is widened to hold the same interval of each of the `rivals`.
+
+        Families that fit the data equally well can part widely beyond them.
+        """
+        found, chosen = super().interval(target, prob, kind), self.target(target)
+        if found.status == "undefined" or names_a_parameter(chosen):
+            return found
+        for rival in self.rivals:
+            other = rival.interval(chosen, prob, kind)
+            if other.status != "ok" and found.status == "ok" and _wider(other, found):
+                found = replace(found, status="unreliable", reason=other.reason)
+            if other.lower < found.lower:
+                found = replace(found, lower=other.lower, lower_error=other.lower_error)
+            if other.upper > found.upper:
+                found = replace(found, upper=other.upper, upper_error=other.upper_error)
+        return found
 
     @property
     def curve_draws(self) -> Array:

@@ -21,6 +21,11 @@ def choice(table: pd.DataFrame) -> str:
     return USUAL[0] if custom else str(table.index[0])
 
 
+def not_ruled_out(table: pd.DataFrame) -> list[str]:
+    """The families between which cross-validation cannot choose."""
+    return list(table.index[table["rank"].notna() & ~_worse(table)])
+
+
 def families_verdict(table: pd.DataFrame, unit: str) -> str:
     """From the table of `compare_families`."""
     fitted = table[table["rank"].notna()]

@@ -12,7 +12,7 @@ from bayescens.engine.formula.tapes import tape_of
 from bayescens.engine.tape import Builder, Tape
 from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates
-from bayescens.targets.base import ParametricTarget, Target, Taylor, compose
+from bayescens.targets.base import Parameter, ParametricTarget, Target, Taylor, compose
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +50,13 @@ class Formula(ParametricTarget, listed=False):
         return compose(
             self._of_links(family), [part.taylor(family, at, u) for _, part in self.parts]
         )
+
+
+def names_a_parameter(target: Target) -> bool:
+    """Whether it has a meaning in one family alone."""
+    if isinstance(plain := target.plain, Formula):
+        return any(names_a_parameter(part) for _, part in plain.parts)
+    return isinstance(plain, Parameter)
 
 
 def _divisors(tree: Node) -> Iterator[Node]:
