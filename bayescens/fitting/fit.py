@@ -49,7 +49,8 @@ def fit(
     family : str, Family or model
     priors : dict of str to Prior, optional
         A parameter that is left out gets 1/θ if it is positive, and a flat prior if it is real,
-        unless its family says otherwise.
+        unless its family says otherwise. When the clock ends the test, the scale of the five usual
+        families gets `priors.TimeCensored`, under which their bounds hold as often as they say.
         A number fixes a parameter, and a PyMC ``.dist()`` will do for a prior. The key
         ``"Quantile(0.1)"`` puts a prior on the B10 life in place of the scale.
     method : str, default "nuts"
