@@ -17,7 +17,7 @@ from bayescens.common.outputs import deliver
 from bayescens.common.tables import Table
 from bayescens.errors import InputError
 from bayescens.fitting import comparing, fit as fitting
-from bayescens.fitting.classical import classical
+from bayescens.fitting.classical import CommandMLE, classical
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.method import Method
 from bayescens.inference.solution import Solution, WeightedSolution
@@ -40,7 +40,7 @@ def fit(args: Namespace) -> None:
     if job.saved:
         result: Any = job.saved
     elif method.kind == "classical":
-        result = classical(job.data, job.family, method.name, job.sampling["seed"])
+        result = CommandMLE(classical(job.data, job.family, method.name), job.sampling["seed"])
     else:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
     if isinstance(result, WeightedSolution):

@@ -52,9 +52,10 @@ class MLE(Fitted, ClassicalSolution):
     (-68.39, 140.77)
     """
 
-    def __init__(self, solution: Solution, seed: int | None = None) -> None:
+    _seed: int | None = None  # of any bootstrap that is not given its own
+
+    def __init__(self, solution: Solution) -> None:
         super().__init__(solution)
-        self._seed = seed
         found, k, n = self.estimator, self.estimator.problem.size, solution.data.n
         self.loglik = float(found.loglik[0])
         if solution.method != "mle":
@@ -185,6 +186,16 @@ class MLE(Fitted, ClassicalSolution):
         return {**super().facts(), "Log-likelihood": rounded(self.loglik, 1e-4)}
 
 
+class CommandMLE(MLE):
+    """The command asks every result alike: under a loss, which changes no MLE, and with no seed."""
+
+    estimate = ClassicalSolution.estimate
+
+    def __init__(self, solution: Solution, seed: int | None) -> None:
+        super().__init__(solution)
+        self._seed = seed
+
+
 def mle(data: LifeData, family: Modelled) -> MLE:
     """Fit a family by maximum likelihood.
 
@@ -287,6 +298,5 @@ def minimum_distance(data: LifeData, family: Modelled, kind: str = "lse") -> MLE
     return result
 
 
-def classical(data: LifeData, family: Modelled, method: str, seed: int | None = None) -> MLE:
-    """``seed`` is that of any bootstrap which is not given its own."""
-    return MLE(solve(data, pose_likelihood(data, family), METHODS[method], None, 0), seed)
+def classical(data: LifeData, family: Modelled, method: str) -> MLE:
+    return MLE(solve(data, pose_likelihood(data, family), METHODS[method], None, 0))
