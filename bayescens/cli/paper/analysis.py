@@ -15,7 +15,7 @@ from bayescens.common.arguments import choose, listed, probability
 from bayescens.data.lifedata import LifeData
 from bayescens.errors import InputError
 from bayescens.families import Family
-from bayescens.fitting.classical import MLE, classical
+from bayescens.fitting.classical import MLE, CommandMLE, classical
 from bayescens.fitting.goodness import goodness_of_fit
 from bayescens.inference.estimates import Estimate, Interval
 from bayescens.inference.methods import METHODS
@@ -151,7 +151,7 @@ def analyse(request: Request, seed: int) -> Analysis:
     if question.kind:
         METHODS[lead.method].require_interval(question.kind)
     if METHODS[lead.method].kind == "classical":
-        lead = MLE(lead, seed)
+        lead = CommandMLE(lead, seed)
     if question.targets and "predict" not in question.decisions:
         question = replace(question, targets=[*present, *future])
     families, complete = (
@@ -195,7 +195,7 @@ def _intervals(
     for target, (method, fit) in product(targets, fits.items()):
         if METHODS[method].kind == "classical":
             for kind in request.intervals:
-                yield target, method, MLE(fit, seed).interval(target, request.prob, kind)
+                yield target, method, CommandMLE(fit, seed).interval(target, request.prob, kind)
         else:
             for kind in METHODS[method].intervals(target):
                 yield target, method, fit.interval(target, request.prob, kind)
