@@ -54,7 +54,7 @@ def answered_by_interpolation(
             missed = np.where(same, 0.0, miss / _allowed(errors, _width(values)))
         typical_miss = np.sqrt(np.mean(missed**2, axis=0))
         if (typical_miss <= 1).all() and (missed <= _WORST_MISS).all():
-            return _filled_in(points, known, scale, typical_miss)
+            return _filled_in(points, known, len(new), scale, typical_miss)
     rest = np.setdiff1d(np.arange(len(points)), known.index)
     return pd.concat([known, *([answer(rest)] if len(rest) else [])]).sort_index()
 
@@ -98,9 +98,12 @@ def _interpolated(points: Array, known: pd.DataFrame, rows: Array, scale: _Scale
 
 
 def _filled_in(
-    points: Array, known: pd.DataFrame, scale: _Scale, typical_miss: Array
+    points: Array, known: pd.DataFrame, last_round: int, scale: _Scale, typical_miss: Array
 ) -> pd.DataFrame:
-    """Each other row takes the worst status of its neighbours, and the error of the nearest."""
+    """Each other row takes the worst status of its neighbours, and the error of the nearest.
+
+    To that error is added the typical miss or, if it is more, how far the last round moved the row.
+    """
     from scipy.spatial import KDTree
 
     rest = np.setdiff1d(np.arange(len(points)), known.index)
@@ -109,8 +112,9 @@ def _filled_in(
     table = known.iloc[near[np.arange(len(rest)), doubtful.argmax(axis=1)]].set_axis(rest)
     values, nearest = _interpolated(points, known, rest, scale), known.iloc[near[:, 0]]
     with np.errstate(all="ignore"):
+        moved = np.abs(values - _interpolated(points, known[:-last_round], rest, scale))
         width, theirs = _width(values), _width(nearest[FIGURES].to_numpy())
         errors = nearest[ERRORS].to_numpy() * np.where(theirs > 0, width / theirs, 1.0)
     table[FIGURES] = values
-    table[ERRORS] = np.hypot(errors, typical_miss * _allowed(errors, width))
+    table[ERRORS] = np.hypot(errors, np.fmax(moved, typical_miss * _allowed(errors, width)))
     return pd.concat([known, table]).sort_index()
