@@ -49,7 +49,10 @@ class Case:
 
     @property
     def priors(self):
-        return {name: _make(_PRIORS, spec) for name, spec in self.raw.get("priors", {}).items()}
+        """The references were computed under 1/θ, or a flat prior for mu, where none is given."""
+        names = bc.families.get(self.family).params
+        vague = {name: "Flat()" if name == "mu" else "Reciprocal()" for name in names}
+        return vague | {k: _make(_PRIORS, spec) for k, spec in self.raw.get("priors", {}).items()}
 
     def fit(self, method="nuts", **options):
         return bc.fit(self.data, self.family, self.priors, method=method, **options)
