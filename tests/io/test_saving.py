@@ -1,6 +1,9 @@
 import copy
 import pickle
 import shutil
+import signal
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -177,3 +180,52 @@ def test_an_older_fit_that_missed_some_mass_is_flagged(tmp_path, highest):
         own.attrs["format"] = np.array([2])
         own["log_weight"][:] -= 50 * (special.expit(own["free"][:, 2]) > highest)
     assert ("fit it again" in bc.load(tmp_path / "fit.nc").estimate("p").reason) == (highest < 1)
+
+
+def test_an_older_fit_keeps_the_prior_that_it_was_made_with():
+    post = bc.load(ROOT / "tests" / "data" / "format-3-clock.nc")
+    assert post.priors == {"rate": bc.priors.Reciprocal()}
+    mean = post.estimate("rate")
+    assert (mean.status, mean.value) == ("ok", pytest.approx(0.3, abs=3 * mean.error))
+
+
+def test_a_format_4_fit_keeps_the_numbers_of_its_prior():
+    post = bc.load(ROOT / "tests" / "data" / "format-4-fit.nc")
+    assert post.priors["scale.intercept"] == bc.priors.TimeCensored(
+        4, 0.8268217007119778, 0.7575825214724776, [2]
+    )
+    assert post.estimate("scale.kv").value == pytest.approx(1.1976034382307919, rel=1e-12)
+
+
+def test_a_locked_file_is_not_called_damaged(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "data" / "format-3-fit.nc", tmp_path)
+    script = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, path], **pipes) as holder:
+        holder.stdout.readline()
+        try:
+            with pytest.raises(bc.InputError, match="locked by another program"):
+                bc.load(path)
+        finally:
+            holder.communicate(b"\n")
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_interrupt_that_python_drops_still_keeps_the_old_file(tmp_path, monkeypatch):
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def write(tree, path, **_):
+        Finalised()
+        path.write_text("new")
+
+    (path := tmp_path / "fit.nc").write_text("old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", write)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bc.fit(bc.read("1, 2, 3"), "exponential", method="quadrature").save(path)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])

@@ -119,6 +119,21 @@ def test_a_format_1_checkpoint_resumes(tmp_path):
     assert resumed["mse"].tolist() == pytest.approx(fresh["mse"].tolist(), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*has work by")
+@pytest.mark.parametrize("name", ["format-2-clock-checkpoint.db", "format-3-checkpoint.db"])
+def test_a_checkpoint_keeps_its_default_prior(name, tmp_path, recwarn):
+    path, older = shutil.copy(ROOT / "tests" / "data" / name, tmp_path), "format-2" in name
+    design = SMALL | {"plans": bc.TypeI(12, 0.5), "methods": "quadrature", "replicates": 600}
+    resumed = bc.Study(**design).run(1, checkpoint=path).estimates["mean"][0]
+    reciprocal, default = (
+        bc.Study(**design, priors=priors).run(1).estimates["mean"][0]
+        for priors in ({"rate": "Reciprocal()"}, None)
+    )
+    assert resumed == pytest.approx(reciprocal if older else default, rel=1e-6)
+    assert default > 1.01 * reciprocal
+    assert any("this run uses 1/θ too" in str(each.message) for each in recwarn) == older
+
+
 def test_a_checkpoint_with_other_numbers_is_run_again_and_kept(tmp_path):
     path = shutil.copy(ROOT / "tests" / "data" / "format-2-checkpoint.db", tmp_path)
     with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as store:
