@@ -1,5 +1,6 @@
 """The tables of one real sample, as a journal prints them."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,13 +13,21 @@ from bayescens.common.tables import as_printed
 from bayescens.inference.estimates import Estimate
 from bayescens.inference.methods import METHODS
 from bayescens.inference.solution import WeightedSolution
-from bayescens.inference.statuses.expansions import without_gap
 from bayescens.notation.names import family_name, interval_name, loss_name, method_name
 from bayescens.notation.symbols import Notation
 from bayescens.report.question import bounds_name, tables_of
 from bayescens.targets import Target
 
 _TESTS = ("Kolmogorov–Smirnov", "Anderson–Darling", "Cramér–von Mises")
+
+
+def _without_gap(reason: str) -> str:
+    """The same reason for every size of gap, so that a table needs one footnote."""
+    return re.sub(
+        r"is \S+ posterior standard deviations from",
+        "is over a quarter of a posterior standard deviation from",
+        reason,
+    )
 
 
 class _Table:
@@ -29,7 +38,7 @@ class _Table:
 
     def mark(self, reason: str, note: str = "") -> str:
         return self._notes[
-            "; ".join(map(self._symbols.prose, filter(None, [without_gap(reason), note])))
+            "; ".join(map(self._symbols.prose, filter(None, [_without_gap(reason), note])))
         ]
 
     def cell(self, found: Estimate, *, exact: bool = False, digits: int = 4) -> Cell:

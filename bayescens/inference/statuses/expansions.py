@@ -1,7 +1,5 @@
 """Checks on Lindley's and on Tierney and Kadane's approximations."""
 
-import re
-
 import numpy as np
 
 from bayescens.common.types import Array
@@ -44,12 +42,3 @@ def far_from_exact(gap: float, earlier: str) -> str:
     size = f"{float(f'{gap:.2g}'):g} posterior standard deviations from the exact answer"
     lead = earlier.removesuffix(f"; {EXACT}") + ", and" if earlier else "the expansion"
     return f"{lead} is {size}; {EXACT}"
-
-
-def without_gap(reason: str) -> str:
-    """The same reason for every size of gap, so that a table needs one footnote."""
-    return re.sub(
-        r"is \S+ posterior standard deviations from",
-        "is over a quarter of a posterior standard deviation from",
-        reason,
-    )
