@@ -17,7 +17,8 @@ from tests import layouts, mixtures
 from tests.checking import false_alarms, rivals
 from tests.models import examples
 from tests.problems import generator
-from tests.problems.trial import EXACT, Trial
+from tests.problems.refusals import EXACT
+from tests.problems.trial import Trial
 from tests.reference import CASES
 from tests.worlds import scoring
 from tests.worlds.populations import WORLDS

@@ -1,0 +1,48 @@
+"""A few seeded samples of each world. `python -m tests.validation worlds` takes a thousand."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayescens as bc
+from tests.worlds import scoring
+from tests.worlds.populations import WORLDS
+
+SAMPLES = 20
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("world", WORLDS)
+def test_the_commands_bounds_hold(world):
+    """So few samples show only a gross fault. The next test is the sharp one."""
+    outcomes = [scoring.outcome(world, seed) for seed in range(SAMPLES)]
+    fitted = SAMPLES - outcomes.count(None)
+    assert fitted >= 0.7 * SAMPLES
+    for name, share in scoring.coverage(outcomes).items():
+        assert name == "ok" or fitted * share >= stats.binom.ppf(1e-3, fitted, 0.92), name
+
+
+@pytest.mark.parametrize(("priors", "holds"), [({}, True), ({"scale": "Reciprocal()"}, False)])
+def test_a_fleet_with_four_failures(priors, holds):
+    """Its 90% intervals, by a study, which takes a thousand samples in seconds."""
+    cohorts = bc.ProgressiveTypeI(300, np.arange(1, 11) / 10, [30] * 9)
+    truth, targets = {"shape": 2, "scale": 5.35}, ["B10", "B50"]
+    options = {"methods": "quadrature", "prob": 0.9, "replicates": 1000, "seed": 1}
+    study = bc.Study("weibull", truth, cohorts, priors=priors, targets=targets, **options)
+    rows = study.run(1, progress=False).intervals.query("kind == 'equal-tailed'")
+    assert (rows["coverage"] > 0.9 - 2.5 * rows["coverage_error"]).all() == holds
+
+
+def test_the_bounds_cover_each_family_that_was_not_ruled_out(tmp_path):
+    sample = WORLDS["no family named, 8"](np.random.default_rng(0))
+    (*_, chosen) = scoring.printed(sample, tmp_path, "--seed", "1")["intervals"]
+    data = bc.read(sample.sheet)
+    lower, upper = np.transpose(
+        [
+            list(bc.fit(data, family, method="quadrature").interval("B50", 0.9, "equal-tailed"))
+            for family in ("weibull", "lognormal", "loglogistic", "gamma")
+        ]
+    )
+    assert upper.max() > 1.5 * upper[0]
+    assert chosen["upper"] == pytest.approx(upper.max())
+    assert chosen["lower"] == pytest.approx(lower.min(), abs=4 * chosen["lower_error"])
