@@ -9,9 +9,9 @@ import bayescens as bc
 from bayescens.io.model_file import ModelFile
 
 
-def _toml(value):
+def toml(value):
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+        return "{" + ", ".join(f"{json.dumps(k)} = {toml(v)}" for k, v in value.items()) + "}"
     return json.dumps(value).replace("Infinity", "inf").replace("null", '""')
 
 
@@ -32,7 +32,7 @@ def model_file(problem, path, data=None, **more):
         "priors": problem.priors[0],
         "data": data | ({"plan": repr(rows.plan)} if rows.plan else {}),
     }
-    path.write_text("\n".join(f"{k} = {_toml(v)}" for k, v in (settings | more).items()))
+    path.write_text("\n".join(f"{k} = {toml(v)}" for k, v in (settings | more).items()))
     return path
 
 

@@ -1,6 +1,7 @@
 """Seeded whole problems: family, structure, censoring, priors, target, method and use."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
 from operator import getitem
@@ -79,6 +80,7 @@ AXES = {
         "study",
         "unit",
         "decisions",
+        "order",
     ),
 }
 
@@ -87,8 +89,9 @@ _STAGES = (
     ("weibull-3", "generalized-gamma", "random"),
     ("residual", "restricted", "decisions"),
     ("k-records", "ranked sets", "multiply", "left-truncated", "balanced", "wlse", "ad"),
+    ("twin_modes", "order"),
 )
-LATER = sum(_STAGES, ())
+_WITH_PARTS = ("competing", "twin_modes", "shared", "mixture")
 
 
 class Features(NamedTuple):
@@ -123,7 +126,7 @@ def possible(f):
     return all(
         [
             f.structure != "limited" or f.censoring in ends_in_time,
-            f.structure not in ("limited", "competing", "shared", "mixture")
+            f.structure not in ("limited", *_WITH_PARTS)
             or f.family not in ("power-function", "weibull-3"),
             # The references' default priors are for positive parameters with no upper end.
             f.family not in _STAGES[0] or f.priors != "default",
@@ -143,6 +146,9 @@ def possible(f):
             or (f.structure == "plain" and f.family in ("exponential", "weibull", "lognormal")),
             f.target != "remaining" or f.censoring not in ("complete", "records", "cutoff"),
             f.use != "unit" or law.powers is not None,
+            f.use != "order" or f.structure in _WITH_PARTS,
+            # In any other use, it is one more competing model.
+            f.structure != "twin_modes" or (f.use == "order" and f.family not in _STAGES[0]),
             f.use != "study" or f.censoring not in UNPLANNED,
         ]
     )
@@ -194,6 +200,7 @@ class Problem:
     features: Features
     seed: int
     unit: float = 1.0
+    reversed_parts: bool = False  # whether the model that is fitted names b before a
 
     @cached_property
     def law(self):
@@ -205,7 +212,10 @@ class Problem:
 
     @cached_property
     def model(self):
-        return model_of(self.law, self.structure)
+        text = self.structure.text
+        if self.reversed_parts:
+            text = re.sub(r"(a=family), (b=[^,)]+)", r"\2, \1", text)
+        return model_of(self.law, replace(self.structure, text=text))
 
     @cached_property
     def time(self):
@@ -229,7 +239,9 @@ class Problem:
 
     @cached_property
     def data(self):
-        data = self.plan.simulate(self.model, self.structure.truth, self.seed)
+        data = self.plan.simulate(
+            model_of(self.law, self.structure), self.structure.truth, self.seed
+        )
         return self._unplanned(data) if self.features.censoring in UNPLANNED else data
 
     def _unplanned(self, complete):
@@ -289,6 +301,8 @@ class Problem:
             del texts[next(k for k in texts if k == "mu" or self.law.power(k))]
             texts["Quantile(0.5)"] = f"LogNormal({np.log(self.time(0.5))}, 1)"
             laws = None
+        if self.reversed_parts and texts.pop("a.weight", None):
+            texts["b.weight"] = "Beta(2, 3)"
         return texts, laws
 
     @cached_property

@@ -279,6 +279,19 @@ def _competing(law, unit):
     return Structure('Competing(a=family, b="exponential")', truth, scipy, real)
 
 
+def _twin_modes(law, unit):
+    """Two modes of the family, each with all of its parameters."""
+
+    def scipy(theta, row):
+        a, b = (law.scipy(**{name: theta[f"{mode}.{name}"] for name in law.truth}) for mode in "ab")
+        return _first_of(a, b, row)
+
+    plain = _plain(law, unit)
+    truth = {f"{mode}.{name}": value for mode in "ab" for name, value in plain.truth.items()}
+    real = tuple(f"{mode}.{name}" for mode in "ab" for name in plain.real)
+    return Structure("Competing(a=family, b=family)", truth, scipy, real)
+
+
 def _shared(law, unit):
     """Two modes of the family, which differ only in the parameter that covariates move."""
     plain, own = _plain(law, unit), [f"{mode}.{law.moved}" for mode in "ab"]
@@ -345,7 +358,7 @@ STRUCTURES = {
     make.__name__.strip("_"): make
     for make in (
         *(_plain, _fixed, _regression, _factor, _formula, _hazards),
-        *(_limited, _competing, _shared, _mixture, _step_stress, _random),
+        *(_limited, _competing, _shared, _mixture, _step_stress, _random, _twin_modes),
     )
 }
 

@@ -11,7 +11,9 @@ _ROUNDS, _DRAWS, _LAST_DRAWS, _FREEDOM = 6, 2500, 30_000, 4
 class Reference:
     """Weighted draws. Their effective number ``size`` says how far to trust them."""
 
-    def __init__(self, problem):
+    def __init__(self, problem, time_censored):
+        """``time_censored`` has the numbers that the fit printed for each prior of that kind."""
+        self._time_censored = time_censored
         self._problem, truth = problem, problem.structure.truth
         rng, size = np.random.default_rng(problem.seed), len(problem.structure.point)
         links = dict.fromkeys(truth, np.log) | dict.fromkeys(["p", "a.weight"], special.logit)
@@ -41,6 +43,8 @@ class Reference:
             self.theta[name], total = self.theta[sd] * z, total - z**2 / 2
         for sd in () if laws else set(problem.structure.effects.values()):
             total += np.log(self.theta[sd]) - self.theta[sd] ** 2 / 2
+        for name, prior in self._time_censored.items():
+            total = total + _tilt(problem, name, prior, self.theta)
         self.loglik = np.nan_to_num(
             log_likelihood(problem.structure, problem.data, self.theta),
             nan=-np.inf,
@@ -54,3 +58,23 @@ class Reference:
         values = np.where(self.weight > 0, values, 0.0)
         mean = self.weight @ values
         return mean, np.sqrt(self.weight**2 @ (values - mean) ** 2)
+
+
+def _tilt(problem, name, prior, theta):
+    """The log of [h F^(power - 1)]^weight, for the law whose scale has that name."""
+    structure, mode = problem.structure, name.partition(".")[0]
+    if mode == "b" and problem.features.structure == "competing":
+        law = stats.expon(scale=1 / theta["b.rate"])
+    elif mode in ("a", "b"):
+        law = problem.law.scipy(
+            **{k: theta.get(f"{mode}.{k}", theta.get(k)) for k in problem.law.truth}
+        )
+    elif problem.features.structure == "factor":  # a typical unit is partly of each lot
+        share, slope = prior.features[0], structure.real[-1]
+        law = structure.law(theta | {slope: share * theta[slope]}, {"lot": "B/2"})
+    else:
+        feature = prior.features[0] if prior.features else 1.0
+        kv = np.exp(feature) if problem.features.structure == "regression" else feature
+        law = structure.law(theta, {"kv": kv})
+    hazard = law.pdf(prior.age) / law.sf(prior.age)
+    return prior.weight * (np.log(hazard) + (prior.power - 1) * np.log(law.cdf(prior.age)))

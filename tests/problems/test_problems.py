@@ -9,20 +9,14 @@ import pytest
 import bayescens as bc
 from bayescens.models import likelihood
 from tests.problems import generator
-from tests.problems.generator import LATER, Features, Problem
+from tests.problems.generator import Features, Problem
 from tests.problems.models import LAWS
 from tests.problems.trial import Trial
 
-SLOW = {"mixture", "shared", "paper", *LATER}
-
-
-def marks(k, features):
-    slow = bool(SLOW & set(features))
-    return [pytest.mark.every_pair] * (slow or k % 20 > 0) + [pytest.mark.slow_pair] * slow
-
-
 PROBLEMS = [
-    pytest.param(Problem(features, k), id=str(features), marks=marks(k, features))
+    pytest.param(
+        Problem(features, k), id=str(features), marks=[pytest.mark.every_pair] if k % 40 else []
+    )
     for k, features in enumerate(generator.every_pair())
 ]
 
@@ -32,7 +26,6 @@ def test_a_whole_problem(problem):
     trial = Trial(problem)
     assert not trial.faults, "\n".join(trial.faults)
     assert not any(trial.counts[method, "sound but flagged"] for method in ("nuts", "quadrature"))
-    assert not trial.counts["refused fit"] or problem.features.priors == "default", trial.flags
 
 
 def test_every_pair_of_features_is_covered():
@@ -53,6 +46,13 @@ def test_a_trial_notices_lost_survivors_and_lost_modes():
         assert Trial(Problem(features, 2)).counts["wrong"] >= 2
     with mock.patch.object(bc.Plan, "conform", lambda _, data: data.with_columns()):
         assert "CSV" in Trial(Problem(features, 2)).faults[0]
+
+
+@pytest.mark.parametrize("step", ["estimate", "interval", "report"])
+def test_a_trial_notices_a_refusal_that_is_not_listed(step):
+    features = Features("exponential", "plain", "Type I", "gamma", "R", "quadrature", "report")
+    with mock.patch.object(bc.Fit, step, side_effect=bc.InputError("it cannot; do otherwise")):
+        assert Trial(Problem(features, 1)).counts["crashed"]
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -7,7 +7,7 @@ import tempfile
 import traceback
 import warnings
 from collections import Counter
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cached_property, partial
 from pathlib import Path
 from unittest import mock
@@ -18,15 +18,15 @@ import pytest
 
 import bayescens as bc
 from bayescens.cli import main
+from bayescens.cli.paper import analysis
 from bayescens.common.stack import library, storable
 from bayescens.inference.one_sample import pose
 from bayescens.study import replicates
 from tests.problems import doors
 from tests.problems.models import log_likelihood
 from tests.problems.reference import Reference
+from tests.problems.refusals import CLASSICAL, EXACT, is_allowed
 
-EXACT = ("nuts", "quadrature", "importance", "metropolis", "pymc")
-CLASSICAL = ("mle", "mps", "wlse", "ad")
 LEVELS = (0.05, 0.5, 0.95)
 _TRUSTED = 1000  # effective draws of the reference
 
@@ -76,7 +76,7 @@ class Trial:
         ):
             warnings.filterwarnings("error", category=RuntimeWarning, module="bayescens")
             self.folder = Path(folder)
-            with self.attempt("doors", may_refuse=False):
+            with self.attempt("doors"):
                 self.check_doors()
             with self.attempt("fit"):
                 self.result = fit(problem)
@@ -87,14 +87,13 @@ class Trial:
         plt.close("all")
 
     @contextlib.contextmanager
-    def attempt(self, what, may_refuse=True):
+    def attempt(self, what):
         try:
             yield
         except AssertionError as error:
             self.fault("wrong", f"{what}: {error}")
         except Exception as error:
-            # A refusal names its cure after a semicolon.
-            if may_refuse and isinstance(error, bc.InputError) and ";" in str(error):
+            if isinstance(error, bc.InputError) and is_allowed(self, what, str(error)):
                 self.counts[f"refused {what}"] += 1
                 self.flags.append(("refused", what, str(error)))
             else:
@@ -131,7 +130,9 @@ class Trial:
         if self.problem.priors[1] is None:
             return None
         with np.errstate(all="ignore"):
-            reference = Reference(self.problem)
+            priors = self.result.priors.items()
+            tilted = {name: p for name, p in priors if isinstance(p, bc.priors.TimeCensored)}
+            reference = Reference(self.problem, tilted)
         return reference if reference.size >= _TRUSTED else None
 
     def check_answers(self):
@@ -257,14 +258,17 @@ class Trial:
             return
         post, at, t = self.result, self.problem.structure.at, self.problem.time(0.3)
         for target in f"F({t})", "Future(1, of=1)":
-            row = post.predict({**at, "age": np.linspace(t, 0, 25)}, target, 0.9, "age").iloc[-1]
+            ages = np.linspace(t, 0, 3)
+            row = post.predict({**at, "age": ages}, target, 0.9, "age").iloc[-1]
             ends = "lower", "median", "upper"
             many = [(row[k], row[f"{k}_error"], row["status"], row["reason"]) for k in ends]
             self.compare(many, figures(post, bc.At(target, **at)), "a single row")
-        plan = post.replacement(1, 20, at=at)
-        assert plan.status != "ok" or 0 <= plan.cost_rate <= plan.run_to_failure, plan
-        self.each(bc.plots, "replacement", plan)
-        self.each(bc.plots, "forecast", post.forecast(t, 3, cost=2))
+        with self.attempt("replacement"):
+            plan = post.replacement(1, 20, at=at)
+            assert plan.status != "ok" or 0 <= plan.cost_rate <= plan.run_to_failure, plan
+            self.each(bc.plots, "replacement", plan)
+        with self.attempt("forecast"):
+            self.each(bc.plots, "forecast", post.forecast(t, 3, cost=2))
 
     def use_report(self):
         if hasattr(self.result, "report"):
@@ -308,7 +312,8 @@ class Trial:
         return out.getvalue()
 
     def use_paper(self):
-        self.command("run", "--out", str(self.folder / "paper"))
+        with mock.patch.object(analysis, "RESAMPLES", 50):  # which are most of the time
+            self.command("run", "--out", str(self.folder / "paper"))
         assert (self.folder / "paper" / "paper.tex").exists()
 
     def use_command(self):
@@ -362,5 +367,27 @@ class Trial:
         second = figures(fit(other), target)
         if power is not None and self.method != "tierney-kadane":
             self.compare(first, second, "another unit", other.unit**power)
-        if self.method not in EXACT or self.method == "quadrature":
-            assert [f[2] for f in first] == [f[2] for f in second], f"{first} {second}"
+        self.same_statuses(first, second)
+        if not self.problem.structure.effects:
+            here, there = (fit(problem, "mle") for problem in (self.problem, other))
+            change = self.problem.data.failures * np.log(other.unit)
+            assert here.loglik == pytest.approx(there.loglik + change, abs=1e-4, nan_ok=True)
+
+    def same_statuses(self, first, second):
+        """A sampler's own noise can change a status, but not a verdict on the far tail."""
+        noisy = self.method in EXACT and self.method != "quadrature"
+        verdicts = [
+            ["far tail" in reason if noisy else status for _, _, status, reason in found]
+            for found in (first, second)
+        ]
+        assert verdicts[0] == verdicts[1], f"{first} {second}"
+
+    def use_order(self):
+        other = fit(replace(self.problem, reversed_parts=True))
+        first, second = figures(self.result, self.target), figures(other, self.target)
+        if self.method != "tierney-kadane":
+            self.compare(first, second, "the other order")
+        self.same_statuses(first, second)
+        names = [name for name in self.problem.structure.truth if name != "a.weight"]
+        means = ([astuple(r.estimate(k))[:4] for k in names] for r in (self.result, other))
+        self.same_statuses(*means)

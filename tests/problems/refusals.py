@@ -1,0 +1,64 @@
+"""The only refusals that a whole problem may meet. Any other is a fault."""
+
+import numpy as np
+
+EXACT = ("nuts", "quadrature", "importance", "metropolis", "pymc")
+CLASSICAL = ("mle", "mps", "wlse", "ad")
+_OF_DRAWS = "posterior prior_posterior forest effects trace autocorrelation rank pair"
+_WITH_BANDS = "probability incidence life_stress predictions failures"
+_OF_ONE_CURVE = "reliability cdf density hazard pp qq residuals"
+_WITH_MODES = ("competing", "twin_modes", "shared")
+
+
+def _structure_is_not(*names):
+    return lambda trial: trial.problem.features.structure not in names
+
+
+def _method_is(*names):
+    return lambda trial: trial.method in names
+
+
+def _no_survivor(trial):
+    return not np.isinf(trial.problem.data.upper).any()
+
+
+def _no_maximum(trial):
+    return not trial.result.maximum.interior[0]
+
+
+def _no_estimate(trial):
+    return trial.method in CLASSICAL and np.isnan(trial.result.loglik)
+
+
+# The steps that may be refused; when; and words that the refusal must have.
+ALLOWED = [
+    ("fit", lambda trial: trial.problem.features.priors == "default", "the posterior is improper"),
+    (f"{_OF_DRAWS} {_WITH_BANDS}", lambda trial: trial.method not in EXACT, "needs draws or nodes"),
+    (_OF_ONE_CURVE, lambda trial: trial.method not in EXACT + CLASSICAL, "needs draws or nodes"),
+    (_OF_ONE_CURVE, _no_estimate, "needs draws or nodes"),
+    ("trace autocorrelation rank", _method_is("quadrature", "importance"), "needs chains"),
+    ("effects", _structure_is_not("random"), "needs a random effect"),
+    ("incidence", _structure_is_not(*_WITH_MODES), "needs failure modes"),
+    (
+        "forest",
+        _structure_is_not("regression", "factor", "hazards", "step_stress"),
+        "needs a Model with a linear predictor",
+    ),
+    (
+        "life_stress",
+        _structure_is_not("regression", "formula", "hazards", "step_stress"),
+        "needs a model with a numeric covariate",
+    ),
+    ("failures forecast", _no_survivor, "no unit is still running"),
+    ("profile", lambda trial: trial.problem.structure.effects, "not offered with random effects"),
+    ("profile", _no_maximum, "no regular maximum to profile"),
+    ("replacement", lambda trial: trial.problem.features.structure == "limited", "never fail"),
+]
+
+
+def is_allowed(trial, step, message):
+    """A refusal must also name its cure, after a semicolon."""
+    return ";" in message and any(
+        step in steps.split() and words in message and applies(trial)
+        for steps, applies, words in ALLOWED
+    )
