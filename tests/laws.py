@@ -28,6 +28,9 @@ OTHERS = {
     "logarithmic": "1 - log(1 + a*exp(-b*x))/log(1 + a)",
     "dus": "(exp(1 - exp(-a*x)) - 1)/(exp(1) - 1)",
     "beta-exponential": "betainc(a, 2.5, 1 - exp(-x))",
+    "cancelling-late": "(1 - exp(-a*x))^2*(1 + 2*exp(-a*x))",
+    "cancelling-early": "1 - (1 + a*x)*exp(-a*x)",
+    "cancelling-powers": "(1 - exp(-a*x))^b*(1 + b*exp(-a*x))",
     "piecewise": "where(x < 1, 1 - exp(-a*x), 1 - exp(-a - b*(x - 1)))",
 }
 TEXTS = PRINTED | OTHERS | {name: cdf for name, (cdf, _) in CATALOGUE.items()}

@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import bayescens as bc
+from bayescens.cli import main
 
 LIVES = bc.datasets.insulating_fluid()
 CENSORED = bc.TypeII(19, 10).observe(LIVES[:10])
@@ -123,3 +126,29 @@ def test_the_profile_interval_of_a_reliability_near_one():
     rates, found = best.interval("rate", kind="profile"), best.interval("R(10)", kind="profile")
     assert found.status == "ok"
     assert np.log(tuple(found)) == pytest.approx([-10 * rates.upper, -10 * rates.lower], rel=1e-4)
+
+
+def test_the_default_interval_is_the_likelihood_ratios(tmp_path, capsys):
+    data = bc.TypeI(100, 10).observe([4, 7, 9])
+    best, exposure = bc.mle(data, "exponential"), 990
+
+    def deviance(rate):
+        return 2 * (3 * np.log(3 / exposure / rate) - 3 + rate * exposure)
+
+    assert deviance(np.array(list(best.interval("rate")))) == pytest.approx(
+        [3.841459] * 2, abs=1e-4
+    )
+    assert deviance(best.interval("rate", kind="upper").upper) == pytest.approx(2.705543, abs=1e-4)
+    data.to_frame().to_csv(path := tmp_path / "data.csv", index=False)
+    command = ["fit", str(path), "--family", "exponential", "--method", "mle", "--json"]
+    for flags, kind in ([], "profile"), (["--kind", "wald"], "wald"):
+        assert main(command + flags) == 0
+        (row,) = json.loads(capsys.readouterr().out)["intervals"]
+        assert (row["kind"], row["upper"]) == (kind, best.interval("rate", kind=kind).upper)
+    assert main([*command, "--kind", "hpd"]) == 2
+
+
+def test_an_interval_about_an_unreliable_estimate_is_unreliable():
+    best = bc.mle(bc.TypeI(1000, 10).observe([1, 9]), "weibull")
+    assert best.estimate("scale").status == "unreliable"
+    assert best.interval("scale", kind="log").reason == best.estimate("scale").reason

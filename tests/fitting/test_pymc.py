@@ -148,3 +148,35 @@ def test_a_slash_in_a_level_or_a_mode(tmp_path):
     by_pymc = bc.fit(data, model, method="pymc", seed=1, draws=300, tune=200, cores=1)
     by_pymc.save(tmp_path / "fit.nc")
     assert bc.load(tmp_path / "fit.nc").estimate("B/2.rate").value == pytest.approx(0.2, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("make", "law"),
+    [
+        (lambda: pm.Gamma.dist(2, 4) + 0.5, stats.gamma(2, 0.5, 0.25)),
+        (lambda: 2 * pm.Beta.dist(2, 3), stats.beta(2, 3, scale=2)),
+        (lambda: pm.Truncated.dist(pm.Beta.dist(1, 1), lower=0.2), stats.uniform(0.2, 0.8)),
+    ],
+)
+def test_a_prior_that_was_moved_or_cut(make, law):
+    post = bc.fit(bc.read("1, 2, 3"), "exponential", {"rate": make()}, method="quadrature")
+    moments = [law.expect(lambda rate, k=k: rate**k * np.exp(-6 * rate)) for k in (3, 4)]
+    assert post.priors["rate"].support == pytest.approx(law.support())
+    assert post.estimate("rate").value == pytest.approx(moments[1] / moments[0], rel=1e-5)
+
+
+def test_what_cannot_be_traced_is_refused_by_name():
+    mixture = pm.Mixture.dist([0.5, 0.5], [pm.Gamma.dist(2, 2), pm.LogNormal.dist(0, 1)])
+    with pytest.raises(bc.InputError, match="PyMC's Mixture.* cannot be a prior"):
+        bc.fit(bc.read("1, 2, 3"), "exponential", {"rate": mixture})
+    with pytest.raises(bc.InputError, match="pt.logaddexp in place of pt.logsumexp"):
+        bc.custom_family("two", ["a"], logsf=lambda x, a: pt.logsumexp(pt.stack([-a * x, -x])))
+
+
+@pytest.mark.parametrize("family", ["exponential", "weibull", "generalized-gamma"])
+def test_the_draws_of_a_quadrature_are_continuous(family):
+    post = bc.fit(bc.LifeData(bc.datasets.insulating_fluid()), family, method="quadrature")
+    for name in post.family.params:
+        draws, ends = post.idata["posterior"][name].values, post.interval(name, 0.9, "equal-tailed")
+        assert len(np.unique(draws)) > 0.99 * draws.size
+        assert [np.mean(draws < end) for end in ends] == pytest.approx([0.05, 0.95], abs=0.005)

@@ -519,6 +519,24 @@ def older_fit_that_missed_mass(shift):
         return bc.load(path).estimate("p")
 
 
+@raises(posterior.no_failure, "no unit failed", "upper", "lower")
+def bound_with_no_failure(kind):
+    post = bc.fit(bc.LifeData([10], [0], [5]), "exponential", method="quadrature")
+    return post.interval("B10", kind=kind)
+
+
+@raises(expansions.far_from_exact, "is 6.5 posterior standard", "Gamma(500, 502.9)", "Gamma(1, 1)")
+def lindley_under_a_sharp_prior(prior):
+    fit = bc.fit(bc.LifeData([1] * 10), "exponential", {"rate": prior}, method="lindley")
+    return fit.estimate("rate")
+
+
+@raises(figures.unlikely_survival, "hardly any level", 20_000, 1000)
+def old_unit_from_a_new_lot(age):
+    data, model = bc.read(ROOT / "examples" / "lots.csv"), bc.Model("weibull", scale="~ (1|lot)")
+    return bc.fit(data, model, seed=1).interval(bc.At(bc.Residual("R(100)", age), lot=bc.New()))
+
+
 @raises(posterior.assumed_priors, "uses the default priors", None, GAMMA_PRIOR)
 def lindley_beside_a_users_draws(priors):
     row = given_draws(rate_draws(9), 9, priors).compare_methods(methods=["lindley"]).iloc[0]

@@ -209,3 +209,44 @@ def test_a_comparison_of_families_has_a_verdict(capsys):
     )
     assert text.startswith("By cross-validation, weibull is clearly better than exponential.")
     assert "B10" in text
+
+
+def test_a_hazard_that_falls_after_a_threshold_is_no_wear_out():
+    lives = 1000 + 100 * (-np.log1p(-(np.arange(60) + 0.5) / 60)) ** (1 / 0.7)
+    text, _ = said(bc.fit(bc.LifeData(lives), "weibull-3", seed=1))
+    assert "show early failures, not wear-out" in text
+
+
+def test_a_curved_power_law_has_the_exponent_of_the_use_condition():
+    stress = np.linspace(80, 150, 26)
+    x = np.log(stress / 100)
+    lives = np.exp(10 - 7 * x + 9 * x**2) * np.random.default_rng(1).weibull(4, 26)
+    model = bc.Model("weibull", scale="~ log(stress) + log(stress)^2")
+    post = bc.fit(bc.LifeData(lives, covariates={"stress": stress}), model, seed=1)
+    first, second = (post.idata["posterior"][name].values for name in post.family.params[2:])
+    exponent = plain(np.median(first + 2 * np.log(100) * second))
+    assert f"exponent of about {exponent} (" in said(post, at={"stress": 100})[0]
+    (ax,) = bc.plots.probability(post, use={"stress": 100}).axes
+    (points,) = (line for line in ax.lines if line.get_label().startswith("residuals"))
+    assert len(points.get_xdata()) == 26
+    assert np.median(points.get_xdata()) == pytest.approx(np.exp(10) * 0.91, rel=0.2)
+
+
+def test_with_no_failure_the_command_gives_bounds_alone(tmp_path, capsys):
+    (path := tmp_path / "test.csv").write_text("hours,status,count\n1000,running,20\n")
+    flags = "--family weibull --prior shape=2 --method quadrature --prob 0.9 --kind lower"
+    assert main(["fit", str(path), *flags.split(), "--target", "B10"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "is at least 957 hours, with 90% probability" in text
+    assert "unreliable" not in text
+
+
+@pytest.mark.parametrize("mark", ["\a", "\x1b", "\ufffe"])
+def test_a_level_may_hold_any_character(mark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = (f"{time},A{mark * (time % 2)}B" for time in range(1, 11))
+    (tmp_path / "lots.csv").write_text("\n".join(["time,lot", *rows]), "utf-8")
+    flags = "--family exponential --formula rate=~lot --method quadrature"
+    assert main(f"fit lots.csv {flags} --xlsx out.xlsx --report out.html".split()) == 0
+    cells = [row[0] for row in openpyxl.load_workbook("out.xlsx")["summary"].values]
+    assert f"rate.lot[A{ascii(mark)[1:-1]}B]" in cells or "rate.lot[AB]" in cells

@@ -64,3 +64,13 @@ def test_entropy_where_times_round_to_the_start_of_the_support(shape):
     assert found.value == pytest.approx(np.euler_gamma * (1 - 1 / k) + np.log(scale / k) + 1)
     plain = bc.mle(bc.LifeData(times - 5), "weibull").estimate(bc.Entropy())
     assert (found.error, found.status) == (pytest.approx(plain.error), "ok")
+
+
+@pytest.mark.parametrize("method", ["quadrature", "nuts"])
+def test_an_entropy_that_is_surely_positive_takes_any_loss(method):
+    data = bc.LifeData(bc.datasets.insulating_fluid())
+    post = bc.fit(data, "weibull", method=method, seed=1)
+    shape, scale = (post.idata["posterior"][name].values for name in ("shape", "scale"))
+    entropy = np.euler_gamma * (1 - 1 / shape) + np.log(scale / shape) + 1
+    found = post.estimate("Entropy()", "Precautionary")
+    assert (found.status, found.value) == ("ok", pytest.approx(np.sqrt(np.mean(entropy**2)), 1e-3))
