@@ -11,6 +11,7 @@ from bayescens.models.problem import LogDensity, Problem
 
 _MOST_USUAL = 1024
 _STARTS = 12  # for each parameter
+_STRIDE = 5  # prime to _STARTS, so that even the first few parts of the data are far apart
 _CANDIDATES = 12  # for each start that is kept
 
 
@@ -87,7 +88,12 @@ def scattered_starts(
     """
     count = _STARTS * min(problem.size, 5)
     rng, shape = np.random.default_rng(0), (count, _CANDIDATES, problem.size)
-    level = rng.random(shape)[chosen]
+    level = rng.random(shape)
+    # Each start keeps one coordinate to its own part of the data, or the best would all be alike.
+    turn, place = np.divmod(each := np.arange(count), problem.size)
+    part = (_STRIDE * turn + 2) % _STARTS
+    level[each, :, place] = (part[:, None] + level[each, :, place]) / _STARTS
+    level = level[chosen]
     noise = (rng.standard_normal(shape) * rng.choice([1.0, 2.0, 4.0], shape))[chosen]
     way = rng.choice(5, shape, p=[0.25, 0.2, 0.3, 0.15, 0.1])[chosen]
     seen = problem.samples.count[rows] > 0
