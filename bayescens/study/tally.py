@@ -50,10 +50,14 @@ class Tally:
     def agrees_with(self, other: "Tally") -> bool:
         """Whether two runs of one chunk differ by no more than rounding and wording."""
         flagged = [[reasons.total() for reasons in tally.reasons] for tally in (self, other)]
+        # A distance may be nothing but the rounding of the two estimates, which a start changes.
+        rounding = np.full(self.mean.shape, 1e-9)
+        rounding[:, ESTIMATES.index("distance")] = 1e-6 * np.abs(self.mean[:, 0])
+        rounding[:, ESTIMATES.index("distance_sd")] = 1e-6
         return (
             np.array_equal(self.count, other.count)
             and flagged[0] == flagged[1]
-            and np.allclose(self.mean, other.mean, rtol=1e-6, atol=1e-9, equal_nan=True)
+            and np.allclose(self.mean, other.mean, rtol=1e-6, atol=rounding, equal_nan=True)
         )
 
     def to_json(self) -> str:
