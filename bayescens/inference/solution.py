@@ -299,9 +299,13 @@ class WeightedSolution(Solution):
             if other.status != "ok" and found.status == "ok" and _wider(other, found):
                 found = replace(found, status="unreliable", reason=other.reason)
             if other.lower < found.lower:
-                found = replace(found, lower=other.lower, lower_error=other.lower_error)
+                found = replace(
+                    found, lower=other.lower, lower_error=max(found.lower_error, other.lower_error)
+                )
             if other.upper > found.upper:
-                found = replace(found, upper=other.upper, upper_error=other.upper_error)
+                found = replace(
+                    found, upper=other.upper, upper_error=max(found.upper_error, other.upper_error)
+                )
         return found
 
     @property
