@@ -17,9 +17,9 @@ class ImproperPosteriorError(InputError):
 
     Examples
     --------
-    >>> bc.fit(bc.read("5+, 8+"), "exponential")
+    >>> bc.fit(bc.read("5+, 8+"), "weibull")
     Traceback (most recent call last):
-    bayescens.errors.ImproperPosteriorError: the posterior is improper: no unit failed; ...
+    bayescens.errors.ImproperPosteriorError: the posterior is improper: no unit failed, ...
     """
 
 

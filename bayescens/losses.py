@@ -58,7 +58,7 @@ class SquaredError(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.SquaredError()).value, 4)  # the posterior is Gamma(3, 10)
     0.3
     """
@@ -83,7 +83,7 @@ class AbsoluteError(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.AbsoluteError()).value, 4)  # the mean is 0.3
     0.2674
     """
@@ -110,7 +110,7 @@ class Linex(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.Linex(2)).value, 4)  # 1.5 log(12 / 10)
     0.2735
     """
@@ -145,7 +145,7 @@ class GeneralEntropy(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.GeneralEntropy(1)).value, 4)  # 2 / 10
     0.2
     """
@@ -173,7 +173,7 @@ class Precautionary(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.Precautionary()).value, 4)  # sqrt(3 * 4) / 10
     0.3464
     """
@@ -201,7 +201,7 @@ class AlBayatti(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.AlBayatti(1)).value, 4)  # 4 / 10
     0.4
     """
@@ -241,7 +241,7 @@ class Balanced(Loss):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate("rate", bc.Balanced(bc.Linex(2), 0.5)).value, 4)  # the MLE is 0.3
     0.2866
     """

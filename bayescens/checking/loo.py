@@ -50,7 +50,7 @@ class Loo:
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> post.loo().rows.elpd.round(1).tolist()
     [-1.8, -2.1, -2.3, -1.5]
     """

@@ -61,7 +61,7 @@ class Replacement:
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> post.replacement(planned=1, failure=8).note
     'replacing early does not pay'
     """

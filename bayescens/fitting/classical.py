@@ -170,8 +170,8 @@ class MLE(Fitted, ClassicalSolution):
         >>> best.summary()[["estimate", "lower", "upper"]]
                estimate    lower   upper
         target
-        shape   0.77082  0.52819  1.0613
-        scale    12.222   6.2171  23.140
+        shape   0.77082  0.52752  1.0611
+        scale    12.222   6.2578  22.967
         """
         options["seed"] = seed_number(options.get("seed"))  # so that the rows share resamples
         rows = {}

@@ -160,7 +160,7 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
 
     Examples
     --------
-    >>> data, priors = bc.read("1, 2, 3, 4+"), {"rate": "Gamma(2, 10)"}
+    >>> data, priors = bc.read("0.5, 1.5, 4, 4+"), {"rate": "Gamma(2, 10)"}
     >>> idata = bc.fit(data, "exponential", priors, seed=1).idata  # or from pm.sample
     >>> round(bc.from_draws(idata, data, "exponential", priors).estimate("R(1)").value, 1)
     0.8

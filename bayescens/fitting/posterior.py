@@ -42,7 +42,7 @@ class Posterior(Fit, WeightedSolution):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> post.diagnostics.ok, post.seed
     (True, None)
     """
@@ -339,7 +339,7 @@ class Posterior(Fit, WeightedSolution):
         Examples
         --------
         >>> priors = {"rate": "Gamma(20, 2)"}  # near 10, where the data say 0.3
-        >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+        >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
         >>> post.prior_sensitivity().verdict.tolist()
         ['conflict']
         """
@@ -355,7 +355,7 @@ class Posterior(Fit, WeightedSolution):
 
         Examples
         --------
-        >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+        >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
         >>> post.save("fit.nc")
         """
         saved.save(self, path)
@@ -375,7 +375,7 @@ def load(path: FilePath) -> Posterior:
 
     Examples
     --------
-    >>> bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature").save("fit.nc")
+    >>> bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature").save("fit.nc")
     >>> round(bc.load("fit.nc").estimate("rate").value, 4)
     0.3
     """

@@ -55,7 +55,7 @@ class Fit(Fitted):
 
     Examples
     --------
-    >>> fit = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="lindley")
+    >>> fit = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="lindley")
     >>> fit.method, fit.priors
     ('lindley', {'rate': Reciprocal()})
     """
@@ -192,7 +192,7 @@ class Fit(Fitted):
 
         Examples
         --------
-        >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+        >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
         >>> post.report("report.html", requirements=["R(1) > 0.5"])
         """
         from bayescens.report.page import write_report

@@ -33,7 +33,7 @@ class Estimate:
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> rate = post.estimate("rate")
     >>> round(float(rate), 4), rate.status
     (0.3, 'ok')
@@ -82,7 +82,7 @@ class Interval:
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> [round(end, 3) for end in post.interval("rate")]
     [0.03, 0.64]
     """

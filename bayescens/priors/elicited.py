@@ -39,7 +39,7 @@ class Between(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Between(0.1, 0.3)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.195
     """

@@ -34,7 +34,7 @@ class Reciprocal(_Improper):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Reciprocal()}  # the posterior is Gamma(3, 10)
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.3
     """
@@ -51,7 +51,7 @@ class Flat(_Improper):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Flat()}  # the posterior is Gamma(4, 10)
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.4
     """
@@ -76,7 +76,7 @@ class Power(_Improper):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Power(2)}  # the posterior is Gamma(2, 10)
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.2
     """
@@ -120,7 +120,7 @@ class Gamma(_ShapeRate):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Gamma(2, 10)}  # the posterior is Gamma(2 + 3, 10 + 10)
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.25
     """
@@ -155,7 +155,7 @@ class Weibull(_ShapeRate):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Weibull(2, 25)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.222
     """
@@ -190,7 +190,7 @@ class Exponential(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Exponential(10)}  # the posterior is Gamma(1 + 3, 10 + 10)
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.2
     """
@@ -216,7 +216,7 @@ class InverseGamma(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.InverseGamma(3, 0.4)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.224
     """
@@ -258,7 +258,7 @@ class Normal(Prior):
     Examples
     --------
     >>> priors = {"mu": bc.priors.Normal(2, 0.5), "sigma": 1}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "lognormal", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "lognormal", priors, method="quadrature")
     >>> round(post.estimate("mu").value, 3)
     1.504
     """
@@ -304,7 +304,7 @@ class LogNormal(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.LogNormal(-2, 0.5)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.193
     """
@@ -345,7 +345,7 @@ class HalfNormal(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.HalfNormal(0.2)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.236
     """
@@ -385,7 +385,7 @@ class Beta(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Beta(2, 8)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.249
     """
@@ -431,7 +431,7 @@ class Uniform(Prior):
     Examples
     --------
     >>> priors = {"rate": bc.priors.Uniform(0.1, 0.3)}
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", priors, method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", priors, method="quadrature")
     >>> round(post.estimate("rate").value, 3)
     0.217
     """

@@ -225,7 +225,7 @@ class RestrictedMean(Integral):
 
     Examples
     --------
-    >>> best = bc.mle(bc.read("1, 2, 3, 4+"), "exponential")
+    >>> best = bc.mle(bc.read("0.5, 1.5, 4, 4+"), "exponential")
     >>> round(best.estimate(bc.RestrictedMean(5)).value, 4)  # (1 - exp(-1.5)) / 0.3
     2.5896
     """

@@ -43,7 +43,7 @@ class Future(PredictiveTarget):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate(bc.Future(1, of=5)).value, 3)  # the mean time to the first of five
     1.0
     """
@@ -76,7 +76,7 @@ class Remaining(PredictiveTarget):
 
     Examples
     --------
-    >>> post = bc.fit(bc.read("1, 2, 3, 4+"), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> round(post.estimate(bc.Remaining(1)).value, 3)  # when the unit withdrawn at 4 will fail
     9.0
     """
@@ -167,7 +167,7 @@ class Failures(Target):
 
     Examples
     --------
-    >>> post = bc.fit(bc.TypeI(50, end=4).observe([1, 2, 3]), "exponential", method="quadrature")
+    >>> post = bc.fit(bc.TypeII(50, 3).observe([1, 1, 4]), "exponential", method="quadrature")
     >>> round(post.estimate(bc.Failures(within=10)).value, 2)  # 47 (1 - (194/204)³)
     6.58
     """
