@@ -189,7 +189,8 @@ def rescued(said):
 
 
 def test_a_fit_outlives_its_disk(run, full_disk):
-    said = run("fit", "a.csv", "--family=exponential", *QUICK, "--save=a.nc", status=2)
+    model = ["--family=exponential", "--prior=rate=Reciprocal()"]
+    said = run("fit", "a.csv", *model, *QUICK, "--save=a.nc", status=2)
     assert bc.load(rescued(said) / "a.nc").estimate("rate").value == pytest.approx(3 / 106)
 
 

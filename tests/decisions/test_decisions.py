@@ -148,10 +148,14 @@ def test_every_kind_of_model(kind):
     )
     ratio = post.estimate("At(R(0.7) / R(0.5), kv=2)", "AbsoluteError").value
     assert (many["median"].iloc[-1], one.median) == pytest.approx((ratio, ratio), abs=1e-3)
-    plan = post.replacement(1, 30, at={"kv": 1})
-    age = min(plan.age, 1e4)
-    rate = post.estimate(f"At((1 + 29*F({age})) / RestrictedMean({age}), kv=1)")
-    assert plan.cost_rate == pytest.approx(rate.value, rel=1e-3, abs=2e-2)
+    if kind == "limited":
+        with pytest.raises(bc.InputError, match="never fail"):
+            post.replacement(1, 30, at={"kv": 1})
+    else:
+        plan = post.replacement(1, 30, at={"kv": 1})
+        age = min(plan.age, 1e4)
+        rate = post.estimate(f"At((1 + 29*F({age})) / RestrictedMean({age}), kv=1)")
+        assert plan.cost_rate == pytest.approx(rate.value, rel=1e-3, abs=2e-2)
     if post.data.n > post.data.failures:
         total = post.forecast(0.25, 2)["mean"].sum()
         assert total == pytest.approx(post.estimate("Failures(0.5)").value, rel=1e-2)

@@ -70,7 +70,7 @@ def test_many_rows_become_a_few_nodes_and_give_the_same_posterior():
     rng = np.random.default_rng(1)
     life, limit = rng.exponential(2, 20_000), rng.uniform(0, 6, 20_000)
     data = bc.LifeData(np.minimum(life, limit), life <= limit)
-    post = bc.fit(data, "exponential", method="quadrature")
+    post = bc.fit(data, "exponential", {"rate": "Reciprocal()"}, method="quadrature")
     assert sum(len(block.count) for block in post.problem.summed_blocks) < 200
     exact = special.gammaincinv(data.failures, 0.5) / data.lower.sum()
     assert post.estimate("rate").value == pytest.approx(data.failures / data.lower.sum(), rel=1e-9)

@@ -15,6 +15,12 @@ NO_MAXIMUM = {
     "ties": bc.LifeData([10, 10, 10]),
     "no failures": bc.LifeData([100], [0], [10]),
 }
+RECIPROCAL = {  # what the default would be if a failure had ended the test
+    "weibull": {"scale": "Reciprocal()"},
+    "loglogistic": {"scale": "Reciprocal()"},
+    "gamma": {"rate": "Reciprocal()"},
+    "lognormal": {"mu": "Flat()"},
+}
 
 
 @pytest.mark.parametrize(
@@ -46,8 +52,8 @@ def test_weibull_with_no_finite_maximum(name):
     assert bc.mle(data, "weibull").estimate("shape").status == "undefined"
     assert bc.fit(data, "weibull", method="lindley").estimate("shape").status == "undefined"
     for method in ("nuts", "quadrature", "importance", "metropolis", "tierney-kadane"):
-        with pytest.raises(bc.ImproperPosteriorError, match="give shape"):
-            bc.fit(data, "weibull", method=method)
+        with pytest.raises(bc.ImproperPosteriorError, match="(give|nothing of) shape"):
+            bc.fit(data, "weibull", RECIPROCAL["weibull"], method=method)
     proper = {"shape": priors.Gamma(2, 1), "scale": priors.LogNormal(6, 2)}
     drawn, exact = (
         bc.fit(data, "weibull", proper, method=method, seed=1).estimate("scale", bc.AbsoluteError())
@@ -74,20 +80,23 @@ def test_weibull_with_no_finite_maximum(name):
 def test_the_same_in_other_families(name, family):
     assert np.isnan(bc.mle(NO_MAXIMUM[name], family).loglik)
     with pytest.raises(bc.ImproperPosteriorError):
-        bc.fit(NO_MAXIMUM[name], family)
+        bc.fit(NO_MAXIMUM[name], family, RECIPROCAL.get(family))
 
 
 def test_the_prior_that_must_be_proper_is_named():
     with pytest.raises(bc.ImproperPosteriorError, match="give scale a proper"):
-        bc.fit(NO_MAXIMUM["no failures"], "weibull", {"shape": priors.Gamma(2, 1)})
+        bc.fit(
+            NO_MAXIMUM["no failures"], "weibull", {"shape": "Gamma(2, 1)", "scale": "Reciprocal()"}
+        )
 
 
 def test_an_interior_mle_does_not_make_a_posterior_proper():
     data = bc.LifeData([500, 900], [1, 0], [1, 5])
     assert bc.mle(data, "weibull").estimate("shape").status == "ok"
-    assert bc.fit(data, "weibull", method="lindley").estimate("shape").status == "unreliable"
+    vague = RECIPROCAL["weibull"]
+    assert bc.fit(data, "weibull", vague, method="lindley").estimate("shape").status == "unreliable"
     with pytest.raises(bc.ImproperPosteriorError):
-        bc.fit(data, "weibull")
+        bc.fit(data, "weibull", vague)
 
 
 def test_inspection_data_with_no_exact_failure():

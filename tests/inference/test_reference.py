@@ -104,7 +104,7 @@ def test_table_12_of_usta(scheme, printed):
         bc.Precautionary(),
         *(kind(c) for kind in (bc.GeneralEntropy, bc.Linex) for c in (-0.75, 0.75)),
     ]
-    found = [fitted.estimate("alpha").value, *fitted.interval("alpha")]
+    found = [fitted.estimate("alpha").value, *fitted.interval("alpha", kind="wald")]
     found += [lindley.estimate("alpha", loss).value for loss in losses]
     assert found == pytest.approx(printed, abs=0.0002)
 

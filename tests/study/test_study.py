@@ -134,8 +134,11 @@ def test_published_figures(paper, truth, plan, figures):
 
 def test_bad_replicates_are_counted():
     plan = bc.TypeI(5, 0.3)
-    result = bc.Study(**SMALL | {"plans": plan, "truth": {"rate": 1}}).run(1)
+    settings = SMALL | {"plans": plan, "truth": {"rate": 1}}
+    result = bc.Study(**settings | {"priors": {"rate": "Reciprocal()"}}).run(1)
     found = row(result.estimates, method="quadrature")
+    by_default = row(bc.Study(**settings).run(1).estimates, method="quadrature")
+    assert (by_default.failed, by_default.unreliable) == (0, found.failed)
     assert stats.binomtest(found.failed, 1200, np.exp(-1.5)).pvalue > 1e-3  # no failure at all
     assert found.used + found.failed == 1200
     assert (result.estimates["failed"] == found.failed).all()
