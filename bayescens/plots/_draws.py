@@ -194,7 +194,8 @@ def prior_posterior(post: Solution, *, ax: Any = None) -> Any:
         if given.canonical().proper:
             title, top = literal(given), max(top, min(1.1 * height.max(), 2 * top))
         else:
-            title = literal(given) + (" (improper)" if np.isinf(ends).any() else "")
+            title = "TimeCensored" if isinstance(given, TimeCensored) else literal(given)
+            title += " (improper)" if np.isinf(ends).any() else ""
             height = height * 0.15 * top / np.median(height)
         panel.plot(x, height, c=COLOURS[0], ls="--", label="prior")
         ylabel = "density of the logarithm" if logged else "density"
@@ -211,8 +212,13 @@ def _prior_density(fit: WeightedSolution, j: int, x: Array, ends: tuple[float, f
         theta = fit.theta.reshape(-1, fit.problem.size)[::50, None]
         moved = np.where(np.arange(fit.problem.size) == j, x[:, None], theta)
         return np.exp(fit.problem.log_priors(moved)[name]).mean(axis=0)
-    if isinstance(prior, TimeCensored):  # given typical values of the other parameters
+    if isinstance(prior, TimeCensored):
+        # The shape is typical. Slopes follow their intercept, which alone would seem tightly held.
+        theta = fit.theta.reshape(-1, fit.problem.size)
         moved = np.where(np.arange(fit.problem.size) == j, x[:, None], fit.centre)
+        for k, parameter in enumerate(fit.family.params):
+            if parameter in fit.family.design.slopes:
+                moved[:, k] = np.polyval(np.polyfit(theta[:, j], theta[:, k], 1), x)
         logs = np.nan_to_num(fit.problem.log_priors(moved)[name], nan=-np.inf)
         return np.exp(logs - np.median(logs))
     logs = prior.tape()(x, *prior.arguments)[0]
