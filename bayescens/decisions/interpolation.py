@@ -71,7 +71,7 @@ def _allowed(errors: Array, width: Array) -> Array:
 def _furthest(points: Array, distance: Array, count: int) -> Array:
     """The rows that are furthest from those taken. ``distance`` to them is kept up to date."""
     taken = []
-    for _ in range(min(count, np.count_nonzero(distance))):
+    for _ in range(min(count, int(np.count_nonzero(distance)))):
         unbegun = np.isinf(distance[0])
         taken.append(int(points.sum(axis=1).argmin() if unbegun else distance.argmax()))
         np.minimum(distance, ((points - points[taken[-1]]) ** 2).sum(axis=1), out=distance)

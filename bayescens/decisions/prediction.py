@@ -120,7 +120,8 @@ def _answers(
     """A row for each distinct unit."""
 
     def each_by_itself(rows: Array) -> pd.DataFrame:
-        records = [_answer(post, units[k], target, prob, kind) for k in each("predicting", rows)]
+        asked = each("predicting", [units[k] for k in rows])
+        records = [_answer(post, unit, target, prob, kind) for unit in asked]
         return pd.DataFrame(records, index=rows)
 
     if len(units) <= _EACH_BY_ITSELF:

@@ -239,7 +239,8 @@ class Family:
         """How far each free coordinate moves when the log times move by 1; NaN if not known."""
         found: dict[str, float] = {}
         for prefix, base in self.bases.items():
-            shifts = _unit_shifts(base, log_times=True) or [math.nan] * len(base.params)
+            unknown = [math.nan] * len(base.params)
+            shifts = _unit_shifts(base, log_times=True) or unknown
             found |= {prefix + name: k for name, k in zip(base.params, shifts, strict=True)}
         found = self._by_name(found) | dict.fromkeys(self.design.slopes, 0.0)
         return np.array([found.get(k.removesuffix(".intercept"), math.nan) for k in self.params])

@@ -75,5 +75,5 @@ def _as_nodes(block: Block, rule: Rule) -> Block:
     own = block.ends[kept], block.count[kept], block.sample[kept]
     ends, count, sample = map(np.concatenate, zip(own, *added, strict=True))
     order = np.argsort(sample, kind="stable")
-    joined = Block(block.kind, ends, count, sample, np.zeros(len(order), int), block.law)
+    joined = Block(block.kind, ends, count, sample, np.zeros(len(order), int), law=block.law)
     return joined.subset(order, count[order])

@@ -11,7 +11,7 @@ count. No combinatorial constant is included.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -67,7 +67,8 @@ class Block:
     count: Array
     sample: Array
     column: Array  # each row's place within its sample
-    law: Family | None = None  # that of one failure mode, where it is not the whole model's
+    # That of one failure mode, where it is not the whole model's.
+    law: Family | None = field(default=None, kw_only=True)
 
     def merged(self) -> "Block":
         """With the equal rows of a sample as one, in the place of the first."""
@@ -82,7 +83,7 @@ class Block:
     def subset(self, rows: Array, count: Array) -> "Block":
         """Those rows, with these counts."""
         ends, sample, column = self.ends[rows], self.sample[rows], self.column[rows]
-        return Block(self.kind, ends, count, sample, column, self.law)
+        return Block(self.kind, ends, count, sample, column, law=self.law)
 
 
 def impossible(family: Family, lower: Array, upper: Array) -> Array:

@@ -193,7 +193,8 @@ def _outcomes(
             (np.column_stack([time[at], features[at]]), sign * samples.count[at], *at)
             for time, sign, at in ((samples.lower, 1, left), (samples.entry, -1, entered))
         ]
-        net = Block(RIGHT, *map(np.concatenate, zip(*rows, strict=True))).merged()
+        ends, count, sample, column = map(np.concatenate, zip(*rows, strict=True))
+        net = Block(RIGHT, ends, count, sample, column).merged()
         kept, running = net.count > 0, np.zeros_like(running)
         running[net.sample[kept], net.column[kept]] = net.count[kept]
     return samples.count * share, running + samples.count * (ended - share)

@@ -77,7 +77,8 @@ def cancelling_series(
     tape = _in_terms_of(expression, source, (node, *args), len(trials))
     _, first, second = tape(*trials)
     factors = (second, first) if name == "mul" else (1.0, 1.0)
-    cancelled, found = False, []
+    cancelled = False
+    found: list[tuple[Tape, int]] = []
     for order in range(1, _HIGHEST_LEADING_POWER + _TERMS):
         slopes = gradient(tape, (0,))
         tape = prune(Tape(slopes.arity, slopes.nodes, slopes.outputs[len(tape.outputs) :]))
