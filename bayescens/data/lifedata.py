@@ -91,6 +91,8 @@ class LifeData:
     source: str = ""  # the file, and how its columns were understood
     doubts: tuple[Doubt, ...] = ()  # other readings of the file, which make results unreliable
     remarks: tuple[str, ...] = ()  # what the reader left out
+    # The file's column of statuses, each of its codes in lower case, and whether that is a failure.
+    status_codes: tuple[tuple[str, str, bool], ...] = ()
 
     def __init__(
         self,
@@ -187,7 +189,7 @@ class LifeData:
         return cls.from_rows(*rows, covariates=covariates, mode=mode)  # type: ignore[misc]
 
     def noting(self, **notes: Any) -> LifeData:
-        """The same rows with another plan, unit, source, doubts or remarks."""
+        """The same rows with another plan, unit, source, doubts, remarks or status codes."""
         data = object.__new__(LifeData)
         vars(data).update(vars(self), **notes)
         return data

@@ -44,12 +44,13 @@ def predict(
         table, age = running_units(post.data)
     if idle := (at or {}).keys() - set(post.family.design.conditions):
         raise InputError(f"the model does not depend on {min(idle)}; leave that condition out")
-    frame = under_conditions(as_frame(table), at or {})
-    if (failed := have_failed(frame, post.data)).all():
+    frame, asked_for = under_conditions(as_frame(table), at or {})
+    failed = asked_for & have_failed(frame, post.data)
+    if not (kept := asked_for & ~failed).any():
         raise InputError("every unit in the table has failed; give some that are still running")
     # Checked before any row is left out, so that an error names the row as the user counts it.
-    columns = _columns(post, frame, age, ~failed)
-    frame = frame[~failed]
+    columns = _columns(post, frame, age, kept)
+    frame = frame[kept]
     number: dict[tuple[Any, ...], int] = {}
     rows = zip(*columns.values(), strict=True) if columns else [()] * len(frame)
     distinct = np.array([number.setdefault(row, len(number)) for row in rows])

@@ -47,9 +47,14 @@ def have_failed(frame: pd.DataFrame, data: LifeData) -> Array:
     own_status = re.search(r"; status: ([^;]+)", data.source)
     for name in (name for name in frame if name not in data.columns):
         levels, values = pd.factorize(frame[name])
+        codes = [label(value).lower() for value in values]
         is_own = bool(own_status and own_status[1] == name)
-        meanings = _meanings(squash(str(name)), [squash(label(v)) for v in values], is_own)
-        if meanings is not None:
+        as_read = {code: fails for column, code, fails in data.status_codes if column == name}
+        if as_read and set(codes) <= as_read.keys():
+            failed |= np.array([*map(as_read.get, codes), as_read.get("", False)])[levels]
+        elif (
+            meanings := _meanings(squash(str(name)), list(map(squash, codes)), is_own)
+        ) is not None:
             failed |= np.array([*meanings, False])[levels]
         elif is_own:
             raise InputError(
@@ -65,19 +70,22 @@ def _meanings(name: str, codes: list[str], is_status: bool) -> list[bool] | None
     in_full = all(len(code) > 2 for code in codes)  # F and S could as well be grades
     if set(codes) <= STATUS_WORDS.keys() and (named or is_status or in_full):
         return [STATUS_WORDS[code] for code in codes]
-    if set(codes) <= _ANSWERS.keys() and named:
+    if (
+        set(codes) <= _ANSWERS.keys() and named and not is_status
+    ):  # the reader may have been told otherwise
         return [_ANSWERS[code] == (name in _EVENT_NAMES) for code in codes]
     return None
 
 
-def under_conditions(frame: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows that are under these conditions. One that the table leaves open is filled in."""
+def under_conditions(frame: pd.DataFrame, at: Mapping[str, Any]) -> tuple[pd.DataFrame, Array]:
+    """The table with any condition that it leaves open filled in, and its rows that meet them."""
+    meets = np.ones(len(frame), dtype=bool)
     for name, value in at.items():
         if name not in frame:
             frame = frame.assign(**{name: [value] * len(frame)})
-        elif not len(frame := frame[frame[name].map(label) == label(value)]):
+        elif not (meets := meets & (frame[name].map(label) == label(value)).to_numpy()).any():
             raise InputError(
                 f"none of the units to predict has {name} = {label(value)}; leave that condition "
                 f"out, or give a table of units that has no column {name}"
             )
-    return frame
+    return frame, meets

@@ -54,6 +54,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
         "priors": {name: repr(prior) for name, prior in post.priors.items()},
         "plan": post.data.plan and repr(post.data.plan),
         **{name: getattr(post.data, name) for name in ("source", "unit", "doubts", "remarks")},
+        "status_codes": post.data.status_codes,
         "doubted": [doubt.covariates for doubt in post.data.doubts],
         "covariates": {name: values.tolist() for name, values in post.data.columns.items()},
         "mode": None if post.data.mode is None else post.data.mode.tolist(),
@@ -149,6 +150,7 @@ def _restore(tree: Any) -> WeightedSolution:
         plan=plan,
         source=record["source"],
         unit=record.get("unit", ""),
+        status_codes=tuple(map(tuple, record.get("status_codes", ()))),
         doubts=tuple(
             starmap(
                 Doubt,

@@ -126,3 +126,27 @@ def test_replacement_where_some_units_never_fail():
     failing = p * rate / (rate + 0.01)  # the discounted chance
     expected = np.mean(8 * 0.01 * failing / (1 - failing))
     assert post.replacement(1, 8, discount=0.01).run_to_failure == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "failed", "running", "options"),
+    [
+        ("status", 0, 1, {"censored": "status"}),
+        ("status", 0, 1, {"event": "status", "failure": 0}),
+        ("observed", True, False, {}),
+        ("condition", "Leaking", "sound", {"event": "condition", "failure": "leaking"}),
+    ],
+)
+def test_the_datas_own_statuses_mean_what_they_did(name, failed, running, options, tmp_path):
+    table = pd.DataFrame({"hours": [100, 250, 400, 500, 600], name: [failed] * 3 + [running] * 2})
+    post = bc.fit(bc.read(table, **options), "exponential", method="quadrature")
+    post.save(tmp_path / "fit.nc")
+    for fit in post, bc.load(tmp_path / "fit.nc"):
+        with pytest.warns(bc.DataWarning, match="3 rows"):
+            assert fit.predict(table, "F(100)", age="hours")["hours"].tolist() == [500, 600]
+
+
+def test_an_error_counts_the_rows_that_at_passes_over(oven):
+    table = {"celsius": [85, 85, 100, 100], "hours": [1, 2, 3, -1]}
+    with pytest.raises(bc.InputError, match="row 4"):
+        oven.predict(table, "B10", age="hours", at={"celsius": 100})

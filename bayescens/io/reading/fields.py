@@ -25,6 +25,7 @@ class Fields:
         self.assignment, self.options = assignment, assignment.options
         self.roles, self.lines = dict(assignment.roles), assignment.table.lines
         self.size, self.notes = len(self.lines), list[str]()
+        self.status_codes: tuple[tuple[str, str, bool], ...] = ()
         time = self.roles.get("time")
         if time and time.starts:
             self.roles["lower" if "[" in time.marks else "entry"] = time.starts

@@ -38,7 +38,8 @@ def life_data(assignment: Assignment, bare: bool = False) -> LifeData:
         raise InputError(f"it shows {counted(running, 'survivor')}; leave out all_failed")
     data = data.noting(unit=fields.unit)
     data = options.plan.conform(data) if options.plan else data
-    return data.noting(source="".join(f"; {note}" for note in fields.notes))
+    source = "".join(f"; {note}" for note in fields.notes)
+    return data.noting(source=source, status_codes=fields.status_codes)
 
 
 def progressive(fields: Fields) -> LifeData:

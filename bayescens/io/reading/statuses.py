@@ -140,6 +140,9 @@ def kinds(fields: Fields, role: str, hints: Coding) -> Array:
             f"the codes of a failure{modes}",
             [{"failure": _typed(column, each)} for each in _likely_failures(column)],
         )
+    if role == "status":
+        spelt = {label(cell).lower(): known[code] for code, cell in column.codes.items()} | known
+        fields.status_codes = tuple((column.name, c, kind != RIGHT) for c, kind in spelt.items())
     return column.each(lambda cell: known[token(cell)], int)
 
 
