@@ -43,7 +43,7 @@ def answered_by_interpolation(
     scale = _PROBABILITY if bounds == (0, 1) else _POSITIVE if bounds[0] >= 0 else _REAL
     distance = np.full(len(points), np.inf)
     known = answer(_furthest(points, distance, 4 * points.shape[1] + 1))
-    while len(known) < min(len(points), _MOST_KNOWN):
+    while distance.any() and len(known) < _MOST_KNOWN:
         new = answer(_furthest(points, distance, len(known) - 1))
         foretold = _interpolated(points, known, new.index.to_numpy(), scale)
         known = pd.concat([known, new])
@@ -70,8 +70,8 @@ def _allowed(errors: Array, width: Array) -> Array:
 
 def _furthest(points: Array, distance: Array, count: int) -> Array:
     """The rows that are furthest from those taken. ``distance`` to them is kept up to date."""
-    taken = []
-    for _ in range(min(count, int(np.count_nonzero(distance)))):
+    taken: list[int] = []
+    while len(taken) < count and distance.any():
         unbegun = np.isinf(distance[0])
         taken.append(int(points.sum(axis=1).argmin() if unbegun else distance.argmax()))
         np.minimum(distance, ((points - points[taken[-1]]) ** 2).sum(axis=1), out=distance)

@@ -150,3 +150,11 @@ def test_an_error_counts_the_rows_that_at_passes_over(oven):
     table = {"celsius": [85, 85, 100, 100], "hours": [1, 2, 3, -1]}
     with pytest.raises(bc.InputError, match="row 4"):
         oven.predict(table, "B10", age="hours", at={"celsius": 100})
+
+
+def test_ages_that_differ_only_by_rounding():
+    model = bc.Model("exponential", rate="~ supplier")
+    post = bc.fit(bc.read(ROOT / "examples" / "seals.csv"), model, method="quadrature")
+    ages = [*range(100), 300.3, np.nextafter(300.3, 400), 500]
+    rows = post.predict({"supplier": ["A"] * 100 + ["B"] * 3, "age": ages}, "B10", age="age")
+    assert rows["median"][-3:].tolist() == pytest.approx([rows["median"].iloc[-1]] * 3)
