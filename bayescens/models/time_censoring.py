@@ -6,6 +6,7 @@ docs/algorithms.md gives the reasons for its form.
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,10 @@ _OUTSIDE_SPAN = 1e-6  # of a feature's range
 
 @dataclass(frozen=True)
 class Scale:
-    """The parameters that set the scale of time of one law: a whole model's, or one mode's."""
+    """The parameters that set the scale of time of one law: a whole model's, or some modes'."""
 
     law: Family
-    mode: str | None
+    modes: tuple[str, ...]  # those that share the scale
     coefficients: tuple[str, ...]  # the first is the scale itself, or its intercept
 
     @cached_property
@@ -80,13 +81,18 @@ def scales(family: Family) -> dict[str, Scale]:
     """
     if family.design.effects or family.design.parts:
         return {}
-    found: dict[str, Scale] = {}
-    for mode in family.design.modes or [None]:
+    sharers: dict[str, dict[str, tuple[str, ...]]] = {}
+    for mode in family.design.modes or [""]:
         law = mode_law(family, mode) if mode else family
         if law.design.limited or not (location := law.base.formulas.location):
             continue
         if coefficients := _coefficients(law.under(law.design.initial), location):
-            found.setdefault(coefficients[0], Scale(law, mode, coefficients))
+            sharers.setdefault(coefficients[0], {})[mode] = coefficients
+    found = {}
+    for name, by_mode in sharers.items():
+        modes = tuple(filter(None, by_mode))
+        law = mode_law(family, "|".join(modes)) if modes else family
+        found[name] = Scale(law, modes, tuple(dict.fromkeys(chain(*by_mode.values()))))
     return found
 
 
@@ -131,13 +137,13 @@ def numbers_for(
     features = np.zeros((*samples.count.shape, scale.law.width))
     for k, values in enumerate(scale.law.features(samples.columns, samples.count.shape)):
         features[..., k] = np.where(samples.count > 0, values, 0.0)
-    failed, survived = _outcomes(family, scale.mode, samples, features)
+    failed, survived = _outcomes(family, scale.modes, samples, features)
     failures = failed.sum(axis=1)
 
     # With no failure, one is imagined, equally likely in any unit. That suits a lone scale only.
     imagined = survived / np.maximum(survived.sum(axis=1, keepdims=True), 1)
     failed = np.where(failures[:, None] > 0, failed, imagined)
-    possible = (failures > 0) | (len(vague) == 1 and scale.mode is None)
+    possible = (failures > 0) | (len(vague) == 1 and len(scale.modes) == len(family.design.modes))
 
     ends = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
     log_time = np.log(np.where(samples.count > 0, (samples.lower + ends) / 2, 1.0))
@@ -165,7 +171,7 @@ def numbers_for(
 def _withdrawn_by_clock(samples: Samples) -> Array:
     """Which samples have a survivor that left at a time when no unit failed."""
     seen = samples.count > 0
-    running = seen & np.isinf(samples.upper) & np.isinf(samples.window[1])
+    running = _survivors(samples, np.zeros((*seen.shape, 0))) > 0
     if not running.any():
         return running.any(axis=1)
     keys = np.arange(len(samples))[:, None] + 1j * np.where(seen, samples.lower, 0.0)
@@ -174,19 +180,26 @@ def _withdrawn_by_clock(samples: Samples) -> Array:
 
 
 def _outcomes(
-    family: Family, mode: str | None, samples: Samples, features: Array
+    family: Family, modes: tuple[str, ...], samples: Samples, features: Array
 ) -> tuple[Array, Array]:
-    """How many units of each row failed by this mode, and how many outlived it.
+    """How many units of each row failed by these modes, and how many outlived them.
 
-    A failure that may be of several modes is shared among them equally. A survivor that enters
-    again at the same age is not counted, so splitting a row in two changes nothing.
+    A failure that may be of several modes is shared among them equally.
     """
     ended = np.isfinite(samples.upper) | np.isfinite(samples.window[1])
     share = 1.0 * ended
-    if mode:
+    if modes:
         may = {m: may_be_of(m, family, samples.columns) for m in family.design.modes}
-        share = ended * may[mode] / sum(may.values())
-    running = samples.count * ~ended
+        share = ended * sum(may[m] for m in modes) / sum(may.values())
+    return samples.count * share, _survivors(samples, features) + samples.count * (ended - share)
+
+
+def _survivors(samples: Samples, features: Array) -> Array:
+    """The number in each row, less any that enter again at the same age and under the same features.
+
+    So splitting a row in two changes nothing.
+    """
+    running = samples.count * (np.isinf(samples.upper) & np.isinf(samples.window[1]))
     if samples.entry is not None:
         left, entered = np.nonzero(running), np.nonzero(samples.count * (samples.entry > 0))
         rows = [
@@ -197,7 +210,7 @@ def _outcomes(
         net = Block(RIGHT, ends, count, sample, column).merged()
         kept, running = net.count > 0, np.zeros_like(running)
         running[net.sample[kept], net.column[kept]] = net.count[kept]
-    return samples.count * share, running + samples.count * (ended - share)
+    return running
 
 
 def _influence(log_time: Array, features: Array, failed: Array, units: Array) -> Array:

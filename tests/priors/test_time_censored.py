@@ -204,3 +204,25 @@ def test_it_is_in_the_pymc_model():
         expected = law.logpdf(TIMES).sum() + 47 * law.logsf(1000) + prior.weight * tilt
         gaps.append(logp({"shape_log__": np.log(shape), "scale_log__": np.log(scale)}) - expected)
     assert np.ptp(gaps) < 1e-9
+
+
+def test_a_split_row_does_not_make_a_test_end_by_the_clock():
+    split = bc.LifeData([10, 20, 5, 30, 30], [1, 1, 0, 1, 0], [1, 1, 1, 1, 20], [0, 0, 0, 5, 0])
+    assert prior_of(split) == bc.priors.Reciprocal()
+
+
+def test_modes_that_share_a_scale_share_its_prior_in_any_order():
+    mode = ["a", "a", "a", "b", "b", None]
+    data = bc.LifeData([20, 90, 300, 800, 950, 1000], [1] * 5 + [0], [1] * 5 + [30], mode=mode)
+    first, second = (
+        bc.fit(
+            data,
+            bc.Shared(bc.Competing(**dict.fromkeys(order, "weibull")), "scale"),
+            method="quadrature",
+        )
+        for order in ("ab", "ba")
+    )
+    assert first.priors["scale"] == second.priors["scale"]
+    assert first.priors["scale"].power == 0.625 + 0.375 / 2**5
+    bounds = [post.interval("B50", kind="lower").lower for post in (first, second)]
+    assert bounds[0] == pytest.approx(bounds[1], rel=1e-3)
