@@ -40,7 +40,11 @@ def fit(args: Namespace) -> None:
     if job.saved:
         result: Any = job.saved
     elif method.kind == "classical":
-        result = CommandMLE(classical(job.data, job.family, method.name), job.sampling["seed"])
+        result, *others = (
+            CommandMLE(classical(job.data, family, method.name), job.sampling["seed"])
+            for family in (job.family, *(rival.family for rival in rivals))
+        )
+        result.rivals = others
     else:
         result = fitting.fit(job.data, job.family, job.priors, method=method.name, **job.sampling)
     if isinstance(result, WeightedSolution):
@@ -54,7 +58,7 @@ def fit(args: Namespace) -> None:
     tables = _tables(result, question, found)
     if families is not None:
         verdict = families_verdict(families, job.data.unit)
-        if getattr(result, "rivals", None):
+        if result.rivals:
             verdict += " The bounds on life and reliability are wide enough for each of them."
         found.sentences.insert(1, f"That family was chosen from the usual ones. {verdict}")
         tables["families"] = families.reset_index()

@@ -195,6 +195,13 @@ class CommandMLE(MLE):
         super().__init__(solution)
         self._seed = seed
 
+    def interval(  # type: ignore[override]
+        self, target: str | Target, prob: float, kind: str
+    ) -> Interval:
+        # Each classical interval leaves the same chance on each side.
+        kind = self.usual_interval if kind == "equal-tailed" else kind
+        return self.widened(target, super().interval(target, prob, kind))
+
 
 def mle(data: LifeData, family: Modelled) -> MLE:
     """Fit a family by maximum likelihood.

@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -65,6 +65,8 @@ class Solution:
     estimator: Estimator
     method: str
     doubt: str = field(default="", kw_only=True)  # a reason to distrust every figure
+    # Where the family was chosen for the user: the fits of those that the data cannot rule out.
+    rivals: Sequence["Solution"] = field(default=(), kw_only=True)
     _kind_of_estimate = Estimate
 
     @property
@@ -187,6 +189,28 @@ class Solution:
     def interval(self, target: str | Target, prob: float, kind: str) -> Interval:
         return self._interval_by(target, prob, kind, self.estimator.interval)
 
+    def widened(self, target: str | Target, found: Interval) -> Interval:
+        """An interval, made to hold the same one of each of the `rivals`.
+
+        Families that fit the data equally well can part widely beyond them.
+        """
+        chosen = self.target(target)
+        if found.status == "undefined" or names_a_parameter(chosen):
+            return found
+        for rival in self.rivals:
+            other = rival.interval(chosen, found.prob, found.kind)
+            if other.status != "ok" and found.status == "ok" and _wider(other, found):
+                found = replace(found, status="unreliable", reason=other.reason)
+            if other.lower < found.lower:
+                found = replace(
+                    found, lower=other.lower, lower_error=max(found.lower_error, other.lower_error)
+                )
+            if other.upper > found.upper:
+                found = replace(
+                    found, upper=other.upper, upper_error=max(found.upper_error, other.upper_error)
+                )
+        return found
+
     def _interval_by(
         self, target: str | Target, prob: float, kind: str, find: Callable[..., Answer]
     ) -> Interval:
@@ -283,30 +307,9 @@ class WeightedSolution(Solution):
     diagnostics: Diagnostics
     stats: dict[str, Array] = field(default_factory=dict)
     versions: dict[str, str] | None = None  # of the libraries that made a saved fit
-    # Where the family was chosen for the user: the fits of those that the data cannot rule out.
-    rivals: list["WeightedSolution"] = field(default_factory=list, kw_only=True)
 
     def interval(self, target: str | Target, prob: float, kind: str) -> Interval:
-        """It is widened to hold the same interval of each of the `rivals`.
-
-        Families that fit the data equally well can part widely beyond them.
-        """
-        found, chosen = super().interval(target, prob, kind), self.target(target)
-        if found.status == "undefined" or names_a_parameter(chosen):
-            return found
-        for rival in self.rivals:
-            other = rival.interval(chosen, prob, kind)
-            if other.status != "ok" and found.status == "ok" and _wider(other, found):
-                found = replace(found, status="unreliable", reason=other.reason)
-            if other.lower < found.lower:
-                found = replace(
-                    found, lower=other.lower, lower_error=max(found.lower_error, other.lower_error)
-                )
-            if other.upper > found.upper:
-                found = replace(
-                    found, upper=other.upper, upper_error=max(found.upper_error, other.upper_error)
-                )
-        return found
+        return self.widened(target, super().interval(target, prob, kind))
 
     @property
     def curve_draws(self) -> Array:

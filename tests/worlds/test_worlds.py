@@ -46,3 +46,14 @@ def test_the_bounds_cover_each_family_that_was_not_ruled_out(tmp_path):
     assert upper.max() > 1.5 * upper[0]
     assert chosen["upper"] == pytest.approx(upper.max())
     assert chosen["lower"] == pytest.approx(lower.min(), abs=4 * chosen["lower_error"])
+
+
+def test_so_do_those_of_the_mle(tmp_path):
+    sample = WORLDS["no family named, 8"](np.random.default_rng(0))._replace(flags=[])
+    (*_, chosen) = scoring.printed(sample, tmp_path, "--method", "mle")["intervals"]
+    own, widest = (
+        bc.mle(bc.read(sample.sheet), k).interval("B50", 0.9) for k in ("weibull", "lognormal")
+    )
+    assert chosen["kind"] == "profile"
+    assert chosen["upper"] == pytest.approx(widest.upper)
+    assert widest.upper > 1.5 * own.upper

@@ -115,11 +115,17 @@ _METHODS = {
         "priors by a trapezoid rule.",
     ),
 }
+_ONE_SIDED = (
+    "is the likelihood ratio's for the MLE, where the profile log-likelihood has fallen by "
+    "$z^2/2$, and is Wald's for any other estimator."
+)
 _INTERVALS = {
     "wald": "The Wald interval is the estimate $\\pm z$ standard errors, with $z$ the normal "
     "quantile.",
     "log": "The log-Wald interval is the Wald interval of the logarithm, transformed back.",
     "profile": "The profile interval ends where the profile log-likelihood has fallen by $z^2/2$.",
+    "lower": f"A classical lower bound {_ONE_SIDED}",
+    "upper": f"A classical upper bound {_ONE_SIDED}",
     "bootstrap-p": "The percentile bootstrap interval (boot-$p$)@ is from parametric "
     "resamples: {}.",
     "bootstrap-t": "The studentised bootstrap interval (boot-$t$)@ is from parametric "

@@ -92,7 +92,7 @@ class Method:
     def require_interval(self, kind: str) -> None:
         """Refuse a credible interval of a classical method, and the reverse."""
         credible = kind in ("hpd", "equal-tailed")
-        if self.kind == "classical" and credible:
+        if self.kind == "classical" and kind == "hpd":
             raise InputError(
                 f"{self.name} has no posterior, and so no {kind} interval; ask for profile, wald, "
                 "log, bootstrap-p, bootstrap-t, lower or upper"
