@@ -19,6 +19,7 @@ from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
 from bayescens.engine.tracing import trace
 from bayescens.families import Family
+from bayescens.families.design import MODE
 from bayescens.models.competing import may_be_of, mode_law
 from bayescens.models.likelihood import Block
 from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
@@ -135,7 +136,9 @@ def numbers_for(
         return found
     samples = samples[by_clock]
     features = np.zeros((*samples.count.shape, scale.law.width))
-    for k, values in enumerate(scale.law.features(samples.columns, samples.count.shape)):
+    # The law of several modes asks which of them a row may be of. Here that is no covariate.
+    columns = {**samples.columns, MODE: np.full(samples.count.shape, None)}
+    for k, values in enumerate(scale.law.features(columns, samples.count.shape)):
         features[..., k] = np.where(samples.count > 0, values, 0.0)
     failed, survived = _outcomes(family, scale.modes, samples, features)
     failures = failed.sum(axis=1)
@@ -195,7 +198,7 @@ def _outcomes(
 
 
 def _survivors(samples: Samples, features: Array) -> Array:
-    """The number in each row, less any that enter again at the same age and under the same features.
+    """The number in each row, less any that enter again at that age with the same features.
 
     So splitting a row in two changes nothing.
     """
