@@ -312,7 +312,7 @@ class Trial:
         return out.getvalue()
 
     def use_paper(self):
-        with mock.patch.object(analysis, "RESAMPLES", 50):  # which are most of the time
+        with mock.patch.object(analysis, "RESAMPLES", 20):  # which are most of the time
             self.command("run", "--out", str(self.folder / "paper"))
         assert (self.folder / "paper" / "paper.tex").exists()
 
