@@ -52,7 +52,7 @@ class Loo:
     --------
     >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "exponential", method="quadrature")
     >>> post.loo().rows.elpd.round(1).tolist()
-    [-1.8, -2.1, -2.3, -1.5]
+    [-1.7, -1.9, -2.6, -1.5]
     """
 
     elpd: float

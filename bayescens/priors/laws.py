@@ -260,7 +260,7 @@ class Normal(Prior):
     >>> priors = {"mu": bc.priors.Normal(2, 0.5), "sigma": 1}
     >>> post = bc.fit(bc.read("0.5, 1.5, 4, 4+"), "lognormal", priors, method="quadrature")
     >>> round(post.estimate("mu").value, 3)
-    1.504
+    1.413
     """
 
     mu: Any

@@ -73,10 +73,10 @@ def test_a_grade_is_no_status(exponential):
     assert len(exponential.predict({"grade": ["F", "S", "C"]}, "F(1)")) == 3
 
 
-def test_codes_that_only_an_option_explained_are_refused():
+def test_a_code_that_the_data_did_not_have_is_refused():
     post = bc.fit(bc.read("time,state\n1,1\n2,2\n3,2", failure=2), "exponential", seed=1)
     with pytest.raises(bc.InputError, match="do not say which units have failed"):
-        post.predict({"time": [1, 2], "state": [1, 2]}, "F(1)", age="time")
+        post.predict({"time": [1, 2], "state": [1, 3]}, "F(1)", age="time")
 
 
 def test_conditions_pick_rows_or_fill_a_column(oven):

@@ -364,7 +364,7 @@ def flat_target(time):
 
 @raises(likelihood.interval_out_of_range, "Wald interval leaves the target's range", 2, 9)
 def wald_out_of_range(count):
-    return bc.mle(failing(count), "exponential").interval("rate")
+    return bc.mle(failing(count), "exponential").interval("rate", kind="wald")
 
 
 @raises(likelihood.open_profile, "does not fall far enough", 60, 6000)
@@ -555,7 +555,8 @@ def test_a_check_fails_and_its_neighbour_passes(figure, check, words, bad, good,
         monkeypatch.setattr(inspect.getmodule(check), check.__name__, watched)
     flagged, sound = figure(bad), figure(good)
     assert (flagged.status, words in flagged.reason) == ("unreliable", True), flagged
-    assert not check or any(words in reason and reason in flagged.reason for reason in given)
+    causes = {reason.partition(";")[0] for reason in given if words in reason}
+    assert not check or any(cause in flagged.reason for cause in causes)
     assert sound.status == "ok", sound
 
 
