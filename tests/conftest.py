@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,10 +20,47 @@ hypothesis.settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 
+# Slow cases of features that quicker cases also run. They are marked `long`.
+SLOW_CASES = (
+    "test_far_tails_in_a_compiled_pymc_model[gamma",
+    "test_functions_match_mpmath_into_both_tails[numbers1-gamma]",
+    "test_third_derivatives_match_mpmath[gamma]",
+    "test_against_mpmath[gamma]",
+    "test_against_mpmath[beta-exponential]",
+    "test_examples[files.md]",
+    "test_examples[models.md]",
+    "test_examples[statistician.md]",
+    "test_examples[studies.md]",
+    "test_dask_with_a_custom_family_and_a_lost_worker[function]",
+    "test_a_broken_study_says_how_to_resume[scheduler]",
+    "test_a_killed_study_resumes",
+    "test_every_kind_of_model[mixture]",
+    "test_every_kind_of_model[limited]",
+    "test_draws_match_importance_sampling_from_the_prior[step]",
+    "test_the_report[mixture]",
+    "test_random_mixtures_against_a_grid[4]",
+    "test_the_mle_needs_no_posterior[methods1]",
+    "test_three_parameters_end_to_end",
+    "test_a_fleet_with_four_failures[priors1",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.name.startswith(SLOW_CASES):
+            item.add_marker(pytest.mark.long)
+    # The libraries hold a million objects, which every full collection would otherwise visit.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    os.environ["BAYESCENS_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """It starts empty, and the workers of pytest-xdist share it."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ["BAYESCENS_CACHE"] = str(shared / "cache")
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,6 @@ from bayescens.cli.paper import analysis
 from bayescens.io.model_file import ModelFile
 from tests.conftest import ROOT
 
-pytestmark = pytest.mark.xdist_group("run")  # so that its paper is made once
-
 LABEL = "Prüfung №7 寿命 50% & $x_1$ {\\input}"
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 

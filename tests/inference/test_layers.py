@@ -12,7 +12,6 @@ import bayescens as bc
 from bayescens.cli import main
 
 # PyMC compiles each model, so one process runs all of these.
-pytestmark = pytest.mark.xdist_group("layers")
 
 LOTS = list("ABCDEFGH")
 MODEL = bc.Model("lognormal", mu="~ (1|lot)", sigma=0.5)

@@ -15,7 +15,7 @@ from tests.problems.trial import Trial
 
 PROBLEMS = [
     pytest.param(
-        Problem(features, k), id=str(features), marks=[pytest.mark.every_pair] if k % 40 else []
+        Problem(features, k), id=str(features), marks=[pytest.mark.every_pair] if k % 130 else []
     )
     for k, features in enumerate(generator.every_pair())
 ]
