@@ -97,7 +97,8 @@ _line = _Line()
 
 def watched() -> bool:
     """Whether output goes to a terminal or a notebook, and this is not a worker."""
-    seen = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    seen = in_notebook or bool(sys.stderr and sys.stderr.isatty())
     return seen and multiprocessing.current_process().name == "MainProcess"
 
 

@@ -1,4 +1,5 @@
 import io
+import sys
 import time
 
 import pytest
@@ -34,6 +35,7 @@ def test_long_work_says_what_it_is_and_how_far_it_has_got(monkeypatch):
 @pytest.mark.parametrize(("stream", "shown"), [(Terminal, False), (io.StringIO, None)])
 def test_it_is_silent_if_asked_or_if_nobody_watches(monkeypatch, stream, shown):
     monkeypatch.setattr("sys.stderr", errors := stream())
+    monkeypatch.setitem(sys.modules, "ipykernel", io)  # a script may import it too
     monkeypatch.setattr(progress, "PATIENCE", 0.0)
     with progress.step("fitting", shown=shown), progress.step("sampling"):
         time.sleep(0.35)
