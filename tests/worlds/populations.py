@@ -71,6 +71,10 @@ def fleet(family, failures, rng):
     return Sample(sheet, flags, _lives_of(family, scale), _to_come(lives, _FLEET))
 
 
+def fleet_with_no_forecast(failures, rng):
+    return fleet("weibull", failures, rng)._replace(flags=["--family", "weibull"], to_come=None)
+
+
 def unknown_family(rng):
     """The fleet with 8 failures expected. Its lives are Weibull or lognormal, by a coin's toss."""
     sample = fleet(rng.choice(["weibull", "lognormal"]), 8, rng)
@@ -154,9 +158,9 @@ def _by_quadrature(world, *args):
 
 
 WORLDS: dict[str, World] = {
-    "fleet, Weibull, 2": _by_quadrature(fleet, "weibull", 2),
+    "fleet, Weibull, 2": _by_quadrature(fleet_with_no_forecast, 2),
     "fleet, Weibull, 4": partial(fleet, "weibull", 4),
-    "fleet, Weibull, 50": _by_quadrature(fleet, "weibull", 50),
+    "fleet, Weibull, 50": _by_quadrature(fleet_with_no_forecast, 50),
     "fleet, lognormal, 4": _by_quadrature(fleet, "lognormal", 4),
     "short test, Weibull, 6 of 40": _by_quadrature(short_test, "weibull", 40, 6),
     "short test, log-logistic, 8.5 of 10": _by_quadrature(short_test, "loglogistic", 10, 8.5),
