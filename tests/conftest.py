@@ -43,21 +43,27 @@ SLOW_CASES = (
     "test_the_mle_needs_no_posterior[methods1]",
     "test_three_parameters_end_to_end",
     "test_a_saved_fit_its_plot_and_its_report",
+    "test_a_fleet_with_four_failures[priors1",
+)
+# So are all the cases of these but the first.
+SLOW_SWEEPS = (
     "test_observe_and_simulate_agree_with_a_test_played_unit_by_unit",
     "test_every_model_file",
     "test_the_weibull_fit_of_each_kind_of_file",
     "test_random_mixtures_against_a_grid",
     "test_the_same_in_other_families",
-    "test_the_report[",
-    "test_a_fleet_with_four_failures[priors1",
+    "test_the_report",
 )
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    begun = set()
     for item in items:
-        if item.name.startswith(SLOW_CASES):
+        if item.name.startswith(SLOW_CASES) or item.originalname in begun:
             item.add_marker(pytest.mark.long)
+        if item.originalname in SLOW_SWEEPS:
+            begun.add(item.originalname)
     # The libraries hold a million objects, which every full collection would otherwise visit.
     gc.freeze()
     gc.set_threshold(20_000)
