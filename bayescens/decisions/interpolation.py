@@ -2,7 +2,7 @@
 
 An answer is a smooth function of a unit's age and stresses. Rows are answered in rounds, each time
 those furthest from all that are known. Once a round is foretold by the ones before it to within
-its own numerical error, the other rows are interpolated.
+a few numerical errors, the other rows are interpolated.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from bayescens.common.types import Array
 FIGURES = ["median", "lower", "upper"]
 ERRORS = [f"{name}_error" for name in FIGURES]
 _WORST_MISS = 4.0  # numerical errors, by which any one row of a round may be missed
+_STRICT_UP_TO, _MOST_SLACK = 40, 4  # past so many known rows, up to so many times more is allowed
 _LEAST_ALLOWED = 2e-4  # of an interval's width, where the numerical error is finer than matters
 _MOST_KNOWN = 1500  # rows, past which the interpolation costs more than it saves
 
@@ -53,7 +54,9 @@ def answered_by_interpolation(
             miss = np.where(same, 0.0, np.abs(foretold - values))
             missed = np.where(same, 0.0, miss / _allowed(errors, _width(values)))
         typical_miss = np.sqrt(np.mean(missed**2, axis=0))
-        if (typical_miss <= 1).all() and (missed <= _WORST_MISS).all():
+        # Each known row has noise of its own, which no number of rows can foretell.
+        slack = np.clip(len(known) / _STRICT_UP_TO, 1, _MOST_SLACK)
+        if (typical_miss <= slack).all() and (missed <= _WORST_MISS * slack).all():
             return _filled_in(points, known, len(new), scale, typical_miss)
     rest = np.setdiff1d(np.arange(len(points)), known.index)
     return pd.concat([known, *([answer(rest)] if len(rest) else [])]).sort_index()

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import bayescens as bc
+from bayescens.decisions import prediction
 from tests.conftest import ROOT
 
 FIGURES = ["median", "lower", "upper"]
@@ -158,3 +159,17 @@ def test_ages_that_differ_only_by_rounding():
     ages = [*range(100), 300.3, np.nextafter(300.3, 400), 500]
     rows = post.predict({"supplier": ["A"] * 100 + ["B"] * 3, "age": ages}, "B10", age="age")
     assert rows["median"][-3:].tolist() == pytest.approx([rows["median"].iloc[-1]] * 3)
+
+
+def test_the_rows_own_noise_does_not_stop_the_interpolation(oven, monkeypatch):
+    answered, answer = [], prediction._answer
+
+    def counted(*args):
+        answered.append(args)
+        assert len(answered) < 300
+        return answer(*args)
+
+    monkeypatch.setattr(prediction, "_answer", counted)
+    rng = np.random.default_rng(1)
+    table = {"celsius": rng.uniform(50, 125, 10_000), "age": rng.uniform(0, 500, 10_000)}
+    assert (oven.predict(table, "F(100)", age="age")["status"] == "ok").all()
