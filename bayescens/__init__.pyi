@@ -55,7 +55,7 @@ from .models.kinds.regression import Model as Model
 from .models.kinds.repairable import Repairable as Repairable
 from .models.kinds.shared import Shared as Shared
 from .models.kinds.step_stress import StepStress as StepStress
-from .models.likelihood import potential as potential
+from .models.potential import potential as potential
 from .paper.write import write_paper as write_paper
 from .plans import (
     Adaptive as Adaptive,

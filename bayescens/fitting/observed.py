@@ -10,7 +10,7 @@ from bayescens.data.lifedata import LifeData
 from bayescens.data.rows import recorded_time
 from bayescens.errors import InputError
 from bayescens.models.kinds.specification import Modelled
-from bayescens.models.likelihood import in_pymc_model, row_terms
+from bayescens.models.potential import in_pymc_model, row_terms
 from bayescens.models.repair_logs import require_single_lives
 from bayescens.plans.observed import MOST_UNITS, AsObserved
 

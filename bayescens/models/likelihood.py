@@ -10,7 +10,7 @@ Truncation divides by the chance of being seen. That is the row (entry, cutoff) 
 count. No combinatorial constant is included.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -19,7 +19,6 @@ import numpy as np
 
 from bayescens.common.arguments import choose
 from bayescens.common.spelling import spelt
-from bayescens.common.stack import library
 from bayescens.common.types import Array, Tensor
 from bayescens.data.columns import missing, where
 from bayescens.data.lifedata import FAILURE, LEFT, RIGHT, LifeData, row_kinds
@@ -207,108 +206,3 @@ def checked(data: LifeData, family: Family) -> Samples:
 def family_for(data: LifeData, model: Modelled) -> Family:
     require_data(data)
     return bind(model, data.columns, data.lines)
-
-
-def _tensors(data: LifeData, family: Family, theta: Iterable[Tensor]) -> list[Tensor]:
-    """A parameter is a scalar, or has a value for each row."""
-    values = [pt.as_tensor_variable(value).astype("float64") for value in theta]
-    for name, value in zip(family.params, values, strict=True):
-        shape = value.type.shape
-        shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
-        if shape not in ((), (1,), data.count.shape):
-            raise InputError(
-                f"{name} must be a scalar or have one value for each of the {len(data.count)} "
-                f"rows of the data, not the shape {shape}"
-            )
-    return [pt.specify_shape(v, data.count.shape) if None in v.type.shape else v for v in values]
-
-
-def _block_terms(
-    data: LifeData, family: Family, values: Sequence[Tensor]
-) -> Iterator[tuple[Block, Tensor]]:
-    checked(data, family)
-    rows: list[Any] = [
-        a[None] for a in (data.lower, data.upper, data.count, data.entry, data.cutoff)
-    ]
-    columns = {k: v[None] for k, v in data.named_columns(family.design.row_columns).items()}
-    for block in blocks(family, replace(Samples(*rows), columns=columns)):
-        own = [v if v.type.shape in ((), (1,)) else v[block.column] for v in values]
-        ends = [pt.constant(np.ascontiguousarray(end)) for end in block.ends.T]
-        yield block, term(family, block.kind, *ends, *own)
-
-
-def _if_in_range(family: Family, values: Sequence[Tensor], result: Tensor) -> Tensor:
-    pairs = zip(values, family.bounds, strict=True)
-    inside = pt.stack([pt.all((v > low) & (v < high)) for v, (low, high) in pairs])
-    return pt.switch(pt.all(inside), result, -np.inf)
-
-
-def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
-    """The log-likelihood as a graph."""
-    total = pt.constant(np.float64(0))
-    for block, terms in _block_terms(data, family, theta):
-        total = total + pt.sum(block.count * terms)
-    return _if_in_range(family, theta, total)
-
-
-def row_terms(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
-    """The same for one unit of each row."""
-    total = pt.zeros(data.count.shape, "float64")
-    for block, terms in _block_terms(data, family, theta):
-        total = pt.inc_subtensor(total[block.column], np.sign(block.count) * terms)
-    return _if_in_range(family, theta, total)
-
-
-def in_pymc_model(
-    caller: str, data: LifeData, model: Modelled, params: Mapping[str, Tensor]
-) -> tuple[Family, list[Tensor]]:
-    """The family, and its parameters in order, for a term of the user's own model."""
-    family = family_for(data, model)
-    if family.design.effects:
-        raise InputError(
-            f"{caller} takes no random effects; write them in your own model, and give the "
-            "parameter a value for each row"
-        )
-    family.check_names(params, caller, complete=True)
-    checked(data, family)
-    if library("pymc").Model.get_context(error_if_none=False) is None:
-        raise InputError(f"call {caller} inside a `with pm.Model():` block")
-    return family, _tensors(data, family, (params[name] for name in family.params))
-
-
-def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> Tensor:
-    """Add the censored log-likelihood to the enclosing ``pm.Model``.
-
-    The term is the sum over rows of count times log f, log S, log F or log(F(upper) - F(lower)),
-    less log(F(cutoff) - F(entry)) if the data are truncated.
-
-    Parameters
-    ----------
-    name : str
-        The name of the ``pm.Potential``.
-    data : LifeData
-    family : str, Family or model
-    **params : tensor_like
-        Each of the family's parameters: a scalar, or a vector with a value for each row of
-        ``data``, as in a regression.
-
-    Returns
-    -------
-    TensorVariable
-
-    Notes
-    -----
-    Where the support depends on a parameter, such as the power function's sigma, give that
-    parameter a prior that starts at the largest time. Otherwise NUTS meets a wall and diverges.
-
-    Examples
-    --------
-    >>> import pymc as pm
-    >>> with pm.Model() as model:
-    ...     rate = pm.Gamma("rate", 2, 10)
-    ...     life = bc.potential("life", bc.read("1, 2, 3, 4+"), "exponential", rate=rate)
-    >>> model.potentials
-    [life]
-    """
-    chosen, values = in_pymc_model("potential", data, family, params)
-    return library("pymc").Potential(name, log_likelihood(data, chosen, *values))

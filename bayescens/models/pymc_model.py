@@ -14,7 +14,8 @@ from bayescens.errors import InputError
 from bayescens.families.design import Effect
 from bayescens.models import prior_draws
 from bayescens.models.layers import Site, layers, member, unlayered
-from bayescens.models.likelihood import log_likelihood, term
+from bayescens.models.likelihood import term
+from bayescens.models.potential import log_likelihood
 from bayescens.models.problem import Problem
 
 
