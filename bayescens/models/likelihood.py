@@ -79,6 +79,10 @@ class Block:
     # That of one failure mode, where it is not the whole model's.
     law: Family | None = field(default=None, kw_only=True)
 
+    def tape(self, family: Family) -> Tape:
+        """One unit's log-likelihood, of (lower, upper, *features, *parameters)."""
+        return term_tape(self.law or family, self.kind)
+
     def merged(self) -> "Block":
         """With the equal rows of a sample as one, in the place of the first."""
         keys = np.vstack([self.ends.T, self.sample])
@@ -127,7 +131,13 @@ def blocks(family: Family, samples: Samples) -> Iterator[Block]:
                 yield Block(kind, ends, sign * samples.count[at], *at)
 
 
-def blocks_by_mode(family: Family, samples: Samples) -> Iterator[Block]:
+def summed_blocks(family: Family, samples: Samples) -> list[Block]:
+    """The blocks whose sum is quickest to work out."""
+    split = _blocks_by_mode if len(family.design.modes) > 2 else blocks
+    return list(split(family, samples))
+
+
+def _blocks_by_mode(family: Family, samples: Samples) -> Iterator[Block]:
     """`blocks`, with a term for each mode in place of one for them all, where a row allows it.
 
     A survivor's term is a sum over the modes, and so is that of a timed failure whose mode is

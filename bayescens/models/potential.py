@@ -11,15 +11,17 @@ from bayescens.common.types import Tensor
 from bayescens.data.lifedata import LifeData
 from bayescens.data.samples import Samples
 from bayescens.engine.logmath import pt
+from bayescens.engine.tape import Tape
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.kinds.specification import Modelled
-from bayescens.models.likelihood import Block, blocks, checked, family_for, term
+from bayescens.models.likelihood import Block, checked, family_for, summed_blocks
 
 
 def _tensors(data: LifeData, family: Family, theta: Iterable[Tensor]) -> list[Tensor]:
     """A parameter is a scalar, or has a value for each row."""
     values = [pt.as_tensor_variable(value).astype("float64") for value in theta]
+    tensors = []
     for name, value in zip(family.params, values, strict=True):
         shape = value.type.shape
         shape = tuple(value.shape.eval(mode="FAST_COMPILE").tolist()) if None in shape else shape
@@ -28,21 +30,28 @@ def _tensors(data: LifeData, family: Family, theta: Iterable[Tensor]) -> list[Te
                 f"{name} must be a scalar or have one value for each of the {len(data.count)} "
                 f"rows of the data, not the shape {shape}"
             )
-    return [pt.specify_shape(v, data.count.shape) if None in v.type.shape else v for v in values]
+        value = pt.specify_shape(value, shape) if None in value.type.shape else value
+        tensors.append(value[0] if shape == (1,) else value)
+    return tensors
+
+
+def terms_of(tape: Tape, ends: Sequence[Any], theta: Sequence[Tensor]) -> Tensor:
+    """Return a term of the likelihood for each row, from the rows' ends and features."""
+    from bayescens.engine.graph_op import at_each_row  # which imports Numba
+
+    return at_each_row(tape, [*ends, *theta])
 
 
 def _block_terms(
     data: LifeData, family: Family, values: Sequence[Tensor]
 ) -> Iterator[tuple[Block, Tensor]]:
-    checked(data, family)
     rows: list[Any] = [
         a[None] for a in (data.lower, data.upper, data.count, data.entry, data.cutoff)
     ]
     columns = {k: v[None] for k, v in data.named_columns(family.design.row_columns).items()}
-    for block in blocks(family, replace(Samples(*rows), columns=columns)):
-        own = [v if v.type.shape in ((), (1,)) else v[block.column] for v in values]
-        ends = [pt.constant(np.ascontiguousarray(end)) for end in block.ends.T]
-        yield block, term(family, block.kind, *ends, *own)
+    for block in summed_blocks(family, replace(Samples(*rows), columns=columns)):
+        own = [v[block.column] if v.ndim else v for v in values]
+        yield block, terms_of(block.tape(family), list(block.ends.T), own)
 
 
 def _if_in_range(family: Family, values: Sequence[Tensor], result: Tensor) -> Tensor:
@@ -51,7 +60,7 @@ def _if_in_range(family: Family, values: Sequence[Tensor], result: Tensor) -> Te
     return pt.switch(pt.all(inside), result, -np.inf)
 
 
-def log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
+def _log_likelihood(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
     """The log-likelihood as a graph."""
     total = pt.constant(np.float64(0))
     for block, terms in _block_terms(data, family, theta):
@@ -119,4 +128,4 @@ def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> 
     [life]
     """
     chosen, values = in_pymc_model("potential", data, family, params)
-    return library("pymc").Potential(name, log_likelihood(data, chosen, *values))
+    return library("pymc").Potential(name, _log_likelihood(data, chosen, *values))

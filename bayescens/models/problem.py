@@ -22,7 +22,7 @@ from bayescens.models.coordinates import Coordinates, composed, kind_of, splice_
 from bayescens.models.folding import Fold
 from bayescens.models.gauss_rules import Rule, as_nodes
 from bayescens.models.kinds.hyperparameters import without_hyperparameters
-from bayescens.models.likelihood import Block, blocks, blocks_by_mode, require_spacings, term_tape
+from bayescens.models.likelihood import Block, blocks, require_spacings, summed_blocks, term_tape
 from bayescens.models.priors import prior_term
 from bayescens.priors import Prior, TimeCensored
 
@@ -268,15 +268,14 @@ class Problem:
 
     @cached_property
     def summed_blocks(self) -> list[Block]:
-        many_modes = len(self.family.design.modes) > 2
-        found = list(blocks_by_mode(self.family, self.samples)) if many_modes else self.blocks
+        found = summed_blocks(self.family, self.samples)
         if self.rule:
             return as_nodes(found, self.rule)
         # The user's rows are distinct already; simulated ones repeat the times of censoring.
         return [b.merged() if len(self) > 1 and b.kind != FAILURE else b for b in found]
 
     def term_of(self, block: Block) -> Tape:
-        return term_tape(block.law or self.family, block.kind)
+        return block.tape(self.family)
 
     def _likelihood_parts(self, coordinates: Coordinates) -> list[tuple[Tape, Block]]:
         if self.family.design.effects:

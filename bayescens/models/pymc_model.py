@@ -7,16 +7,18 @@ import numpy as np
 
 from bayescens.common.stack import library, storable
 from bayescens.common.types import Array, Tensor
-from bayescens.data.spacings import spacings
 from bayescens.engine.logmath import pt
 from bayescens.engine.tracing import rebuild
 from bayescens.errors import InputError
 from bayescens.families.design import Effect
 from bayescens.models import prior_draws
 from bayescens.models.layers import Site, layers, member, unlayered
-from bayescens.models.likelihood import term
-from bayescens.models.potential import log_likelihood
+from bayescens.models.likelihood import summed_blocks
+from bayescens.models.potential import terms_of
 from bayescens.models.problem import Problem
+
+UNITS = "likelihood"  # in ArviZ's container, the variable that has a value for each unit
+_POTENTIAL = "censored_likelihood"
 
 
 class Built(NamedTuple):
@@ -46,14 +48,8 @@ def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Built:
                 parameters[j] = _variable(problem, j, {k: parameters[k] for k in parents}, start[j])
         members = _add_layers(model, problem, sites, parameters) if layers(problem) else []
         theta = [parameters[j] for j in range(len(family.params))]
-        if family.design.effects:
-            pm.Potential("likelihood", _log_likelihood_with_effects(model, problem, theta))
-        else:
-            # Distinct rows are fewer, but only a log's own rows say whose each repair is.
-            log = problem.samples.origin if family.design.repair else None
-            rows = spacings(problem.samples) if problem.samples.spaced else problem.samples
-            data = log or rows.first()
-            pm.Potential("likelihood", log_likelihood(data, family, *theta))
+        pm.Potential(_POTENTIAL, _log_likelihood(model, problem, theta))
+        _refuse_replicates(model, theta[0])
     return Built(model, members)
 
 
@@ -87,16 +83,35 @@ def _add_layers(
     return members
 
 
-def _log_likelihood_with_effects(model: Any, problem: Problem, theta: list[Tensor]) -> Tensor:
+def _log_likelihood(model: Any, problem: Problem, theta: list[Tensor]) -> Tensor:
     """A row's feature for a random effect is its level, which picks one of the model's values."""
-    family, total = problem.family, 0.0
-    for block in problem.blocks:
-        lower, upper, *features = map(pt.constant, block.ends.T)
-        for j, feature in enumerate(family.design.features):
+    family, total = problem.family, pt.constant(np.float64(0))
+    theta = [value.astype("float64") for value in theta]
+    for block in summed_blocks(family, problem.samples):
+        lower, upper, *features = block.ends.T
+        for j, feature in enumerate((block.law or family).design.features):
             if feature.effect:
                 features[j] = model[storable(feature.effect.name)][features[j].astype("int64")]
-        total += pt.sum(block.count * term(family, block.kind, lower, upper, *features, *theta))
+        terms = terms_of(block.tape(family), [lower, upper, *features], theta)
+        total += pt.sum(block.count * terms)
     return total
+
+
+def _refuse_replicates(model: Any, parameter: Tensor) -> None:
+    """Make predictive sampling fail with its cure, where it would pass in silence.
+
+    PyMC evaluates whatever in the model has the name of a variable in ``observed_data``.
+    """
+    from pytensor.raise_op import CheckAndRaise
+
+    check = CheckAndRaise(
+        InputError,
+        "a Potential has no replicates; those of this fit are in post.idata already, as "
+        "posterior_predictive. To draw them in a model of your own, use bayescens.observed",
+    )
+    replicates = check(parameter, pt.isnan(parameter))  # a constant would fail as it is compiled
+    replicates.name = UNITS
+    model.add_named_variable(replicates)
 
 
 def _variable(problem: Problem, j: int, parents: dict[int, Tensor], start: float) -> Tensor:
