@@ -27,6 +27,9 @@ class Units:
                 state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
         return ((state >> np.uint64(12)) + 0.5) / 2.0**52
 
+    def rows(self, units: Array) -> Array:
+        return self._seen.rows(units)
+
     def observed(self, units: Array) -> Array:
         """When each unit was found failed, or was last seen working."""
         return self._seen.time[self._seen.rows(units)]

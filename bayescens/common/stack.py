@@ -81,3 +81,8 @@ def rank_figure(idata: Any, names: list[str], size: tuple[float, float]) -> Any:
     for ax in figure.axes:
         ax.set(xlabel="fractional rank", ylabel="ECDF less uniform")
     return figure
+
+
+def censored_plot() -> Any:
+    """The module of ArviZ's ``plot_ppc_censored``; None where it has no such plot."""
+    return library("arviz_plots.plots.ppc_censored_plot") if _modern() else None

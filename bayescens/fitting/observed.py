@@ -9,6 +9,7 @@ from bayescens.common.types import Array, Tensor
 from bayescens.data.lifedata import LifeData
 from bayescens.data.rows import recorded_time
 from bayescens.errors import InputError
+from bayescens.io.survival_curves import mend_arviz, outcomes, outcomes_name
 from bayescens.models.kinds.specification import Modelled
 from bayescens.models.potential import in_pymc_model, row_terms
 from bayescens.models.repair_logs import require_single_lives
@@ -20,7 +21,8 @@ def observed(name: str, data: LifeData, family: Modelled, **params: Tensor) -> T
 
     Its log density is that of `potential`, unit by unit, so ``pm.compute_log_likelihood`` and
     ``az.loo`` work. Predictive sampling draws what would be recorded of each unit: the time at
-    which it failed, was found failed, or was withdrawn.
+    which it failed, was found failed, or was withdrawn. The model also gets the data
+    ``<name>_outcome``, which lets ``az.plot_ppc_censored`` tell survivors from failures.
 
     Parameters
     ----------
@@ -67,6 +69,8 @@ def observed(name: str, data: LifeData, family: Modelled, **params: Tensor) -> T
             lives = seen.lives(chosen, np.stack(theta, axis=-1)[None], rows, chances)
         return recorded_time(*seen.recorded(rows, *lives))[0]
 
+    pm.Data(outcomes_name(name), outcomes(data)[rows])
+    mend_arviz()
     by_unit = [(value + np.zeros(len(first)))[rows] for value in values]
     return pm.CustomDist(
         name, *by_unit, logp=logp, random=random, observed=seen.time[rows], class_name="Life"

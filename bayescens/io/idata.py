@@ -13,8 +13,9 @@ from bayescens.checking.replicates import Units
 from bayescens.common.types import Array
 from bayescens.families import Family
 from bayescens.inference.solution import WeightedSolution
+from bayescens.io.survival_curves import mend_arviz, outcomes, outcomes_name
 from bayescens.models.prior_draws import prior_draws
-from bayescens.models.pymc_model import dimension
+from bayescens.models.pymc_model import UNITS, dimension
 
 _DIMS = ("chain", "draw")
 _LABELLED_UNITS, _PRIOR_DRAWS = 10**6, 4000
@@ -76,7 +77,7 @@ def groups(post: WeightedSolution) -> dict[str, Any]:
     def by_unit(compute: Compute, axes: dict[str, Array], name: str, size: int) -> Any:
         variable = _by_unit(compute, (*map(len, axes.values()), size), name)
         labels = {name: np.arange(size)} if size <= _LABELLED_UNITS else {}
-        return xr.Dataset({"likelihood": variable}, axes | labels, attrs)
+        return xr.Dataset({UNITS: variable}, axes | labels, attrs)
 
     # A unit that has several rows is left out whole, but each of its rows is drawn again alone.
     each_row = "stretch" if data.earlier.any() else "unit", data.stretches
@@ -103,13 +104,17 @@ def with_extras(post: WeightedSolution) -> dict[str, Any]:
     result = groups(post)
     attrs = result["posterior"].attrs
     if "posterior_predictive" in result:
-        units, recorded = Units(post, post.seed or 0), result["posterior_predictive"]["likelihood"]
+        units, recorded = Units(post, post.seed or 0), result["posterior_predictive"][UNITS]
         axis = recorded.dims[-1]
-        # ArviZ looks for a status under the variable's name, and takes replicates as uncensored.
+        # ArviZ looks for a status under the variable's name.
         failed = _by_unit(lambda _, chosen: units.failed(chosen), recorded.shape[-1:], axis)
-        result["constant_data"] = result["constant_data"].assign(likelihood=failed)
+        kinds = outcomes(post.data)
+        outcome = _by_unit(lambda _, chosen: kinds[units.rows(chosen)], recorded.shape[-1:], axis)
+        constants = {UNITS: failed, outcomes_name(UNITS): outcome}
+        result["constant_data"] = result["constant_data"].assign(constants)
+        mend_arviz()
         lives = _by_unit(units.lives, recorded.shape, axis)
-        result["predictions"] = xr.Dataset({"likelihood": lives}, recorded.coords, attrs)
+        result["predictions"] = xr.Dataset({UNITS: lives}, recorded.coords, attrs)
     if post.problem.priors and not post.problem.improper:
         theta = prior_draws(post.problem, _PRIOR_DRAWS, np.random.default_rng(post.seed or 0))
         result["prior"] = _unknowns(post.family, theta.T[None], attrs)

@@ -3,7 +3,10 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
+from pytensor.graph import rewrite_graph, vectorize_graph
 from scipy import stats
 
 import bayescens as bc
@@ -89,6 +92,68 @@ def test_idata_has_the_status_and_lives_that_a_censored_plot_needs():
     assert idata["constant_data"]["likelihood"].values.tolist() == [1, 1, 1, 0, 0]
     lives = idata["predictions"]["likelihood"].values
     assert np.minimum(lives, 4) == pytest.approx(idata["posterior_predictive"]["likelihood"].values)
-    if hasattr(az, "plot_ppc_censored"):
-        plot = az.plot_ppc_censored(idata, group="predictions", num_samples=5, backend="matplotlib")
-        assert plot.viz["observed_km"]["likelihood"].item().get_ydata().min() == pytest.approx(0.4)
+
+
+def survival_curves(idata, name, time, **options):
+    """The heights at a time of the data's curve, and of the replicates'."""
+    plot = az.plot_ppc_censored(idata, num_samples=40, backend="matplotlib", **options)
+    lines = [plot.viz["observed_km"][name].item(), *plot.viz["predictive"][name].values.ravel()]
+    heights = [np.r_[1, line.get_ydata()][np.sum(line.get_xdata() <= time)] for line in lines]
+    return heights[0], np.median(heights[1:])
+
+
+@pytest.mark.skipif(not hasattr(az, "plot_ppc_censored"), reason="it is new in ArviZ 1")
+def test_the_censored_plot_shows_a_good_model_as_good():
+    rng = np.random.default_rng(1)
+    life, limit = rng.exponential(10, 300), rng.uniform(0, 4, 300)
+    data = bc.LifeData(np.minimum(life, limit), life < limit)
+    expected = stats.ecdf(stats.CensoredData.right_censored(data.lower, life >= limit)).sf
+    post = bc.fit(data, "exponential", seed=1, draws=120)
+    with pm.Model():
+        bc.observed("life", data, "exponential", rate=pm.Gamma("rate", 1, 1))
+        own = pm.sample_posterior_predictive(post.idata["posterior"], progressbar=False, **QUICK)
+    for idata, name, options in (
+        (post.idata, "likelihood", {}),
+        (post.idata, "likelihood", {"group": "predictions"}),
+        (own, "life", {}),
+    ):
+        seen, replicated = survival_curves(idata, name, 3, **options)
+        assert seen == pytest.approx(expected.evaluate(3))
+        assert replicated == pytest.approx(post.estimate("R(3)").value, abs=0.04)
+    with pytest.raises(bc.InputError, match="intervals or truncation; use bayescens.plots"):
+        az.plot_ppc_censored(bc.fit(MIXED, "exponential", method="quadrature").idata)
+
+
+def test_predictive_sampling_on_a_fits_model_names_the_cure():
+    post = bc.fit(FEW, "exponential", method="quadrature")
+    with pytest.raises(bc.InputError, match="in post.idata already"), pytest.warns(UserWarning):
+        pm.sample_posterior_predictive(post.idata, post.model, progressbar=False, **QUICK)
+
+
+def test_pymcs_names_are_explained():
+    for names in ({"alpha": 1.0, "beta": 2.0}, {"shape": 1.0, "beta": 2.0}):
+        with pm.Model(), pytest.raises(bc.InputError, match="its beta is scale here"):
+            bc.potential("life", FEW, "weibull", **names)
+
+
+@pytest.mark.parametrize("written_out", [False, True])
+def test_the_potential_has_second_derivatives_and_can_be_vectorised(written_out):
+    with pm.Model() as model:
+        shape, scales = pm.Flat("shape"), pm.Flat("scales", shape=5)
+        bc.potential("life", FEW, "weibull", shape=shape, scale=scales)
+    (shape, scales), logp = model.value_vars, model.logp()
+    slope, many = pytensor.grad(logp, shape), pt.vector()
+    outputs = [pytensor.grad(slope, shape), pytensor.grad(slope, scales)]
+    if written_out:  # as for JAX
+        outputs = rewrite_graph(outputs, include=("bayescens_written_out",))
+        assert "Formula" not in pytensor.dprint(outputs, file="str")
+    outputs.append(vectorize_graph(logp, {shape: many}))
+    function = pytensor.function([shape, scales, many], outputs, mode="FAST_COMPILE")
+    scale, failed = np.arange(2.0, 7), np.isfinite(FEW.upper)
+    bend, cross, logps = function(1.5, scale, [0.5, 2])
+    z = np.log(FEW.lower / scale)
+    assert bend == pytest.approx(-3 / 1.5**2 - np.sum(z**2 * np.exp(1.5 * z)))
+    assert cross == pytest.approx(((1 + 1.5 * z) * np.exp(1.5 * z) - failed) / scale)
+    for k, found in zip((0.5, 2), logps, strict=True):
+        law = stats.weibull_min(k, scale=scale)
+        assert found == pytest.approx(np.where(failed, law.logpdf(FEW.lower), law.logsf(4)).sum())
