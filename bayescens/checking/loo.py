@@ -18,7 +18,7 @@ from bayescens.inference.methods.method import Batch
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.statuses import draws
 from bayescens.inference.weighted.estimator import Weighted
-from bayescens.models.kinds.effects import deviation
+from bayescens.models.kinds.effects import roots_at
 from bayescens.models.problem import Problem
 
 _ROWS = 32
@@ -131,7 +131,8 @@ def _over_its_effect(problem: Problem, u: Array, own_rows: Array) -> Array:
     where the unit has been in several groups.
     """
     family, u = problem.family, u[:: max(1, len(u) // _INTEGRATED_DRAWS)]
-    effect = max(family.design.effects, key=lambda effect: len(effect.levels))
+    effects = max(family.design.effect_sets, key=lambda own: len(own[0].levels))
+    effect = effects[0]
     (level,) = effect.level_of(problem.samples.columns)
     if np.ptp(level[own_rows]):
         return np.full(len(u), np.nan)
@@ -139,7 +140,12 @@ def _over_its_effect(problem: Problem, u: Array, own_rows: Array) -> Array:
     units = problem.samples.count[0, rows]
     others = units - np.bincount(np.searchsorted(rows, own_rows), minlength=len(rows))
     theta = problem.coordinates.first(size := len(family.params)).theta(u[None, :, :size])[0]
-    values, parts = deviation(family, effect)(*theta.T)[0][:, None] * _SCORES, []
+    # The first effect of the set is normal, given the level's others.
+    inverse = np.linalg.inv(roots_at(family, effects, theta))
+    precision = (inverse.mT @ inverse)[:, 0]
+    drawn = u[:, [family.places[own.name].start + level[own_rows[0]] for own in effects]]
+    mean = drawn[:, 0] - (precision * drawn).sum(axis=1) / precision[:, 0]
+    values, parts = mean[:, None] + _SCORES / np.sqrt(precision[:, :1]), []
     for chunk in np.array_split(np.arange(len(u)), 1 + values.size * len(rows) // _CELLS):
         logs = problem.pointwise(u[chunk, None], rows, {effect.name: values[chunk]})
         ends = [np.where(n > 0, logs, 0.0) @ n - _SCORES**2 / 2 for n in (units, others)]

@@ -99,7 +99,7 @@ class _Builder:
             self.covariates.fixed[full] = formula
             return parameter_symbol(full, 0 if formula > 0 else -1)
         if formula.lstrip().startswith("~"):
-            value = _linked(self._predictor(model, name, named), low, high)
+            value = _linked(self._predictor(name, named), low, high)
         else:
             labels = {feature.label for feature in design.features}
             inner = self._within(model, named)
@@ -113,15 +113,19 @@ class _Builder:
         )
         return self.algebra.define(value, (full, self.step)) if varies else value
 
-    def _predictor(self, model: Any, name: str, named: Named) -> Any:
+    def _predictor(self, name: str, named: Named) -> Any:
         full, design = self.prefix + name, self.family.design
-        total = named(f"{name}.intercept") if model.intercepts else sp.S.Zero
+        total = sp.S.Zero
         for predictor in (own for own in design.predictors if own.parameter in (full, name)):
+            if predictor.intercept:
+                total += named(f"{name}.intercept")
             for feature in predictor.slopes.values():
                 total += named(f"{name}.{feature.label}") * self._feature(feature.label)
+            total += sum(self._feature(feature.label) for feature in predictor.offsets)
         for feature in design.features:
-            if feature.effect and feature.effect.parameter == full:
-                total += self.covariates.symbol(feature, None)
+            if (effect := feature.effect) and effect.parameter == full:
+                column = self._feature(effect.term) if effect.slope else 1
+                total += self.covariates.symbol(feature, None) * column
         return total
 
     def _feature(self, label: str) -> Any:

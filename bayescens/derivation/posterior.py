@@ -266,7 +266,7 @@ def of_posterior(work: Workings, likelihood: Likelihood, priors: PriorSet) -> It
         yield dollars("The posterior is 0 unless every $x_i$ is within the support.")
         lead = "Otherwise, and within the ranges of the parameters, its density is"
     if work.family.design.effects:
-        lead += " this, times the normal density of each random effect:"
+        lead += " this, times the normal density of the random effects of each level:"
     yield lead
     yield [Equation(rf"\pi({everything} \mid x)", kernel, r"\propto")]
     if terms and len(priors.unknowns) <= MOST_PARAMETERS:

@@ -193,7 +193,7 @@ class Workings:
             return self._part(name, letters, row, times)
         if kind == "feature":
             feature, step = self.covariates.features[int(number)]
-            label = f"{feature.effect.grouping} effect" if feature.effect else feature.label
+            label = feature.effect.description if feature.effect else feature.label
             return _lowered(word(label), row if step is None else f"({step + 1})")
         if kind in ("timed", "untimed"):
             modes = word(" or ".join(self.layout.causes[int(number)]))

@@ -21,23 +21,55 @@ Ranges = Mapping[str, tuple[float, float]]
 
 
 class Effect(NamedTuple):
-    """A normal random intercept of one parameter's predictor, for each level of a group."""
+    """A normal random intercept or slope in a parameter's predictor, for each level of a group."""
 
     parameter: str
     group: tuple[str, ...]  # one column, or several whose combinations are the levels
     levels: tuple[tuple[str, ...], ...]
+    slope: "Feature | None" = None  # what it multiplies, unless it is an intercept
+    partners: tuple[str, ...] = ()  # the terms that are correlated, its own among them, in order
+    typical: float = 1.0  # the scale of its standard deviation's default prior
 
     @property
     def grouping(self) -> str:
         return ":".join(self.group)
 
     @property
+    def term(self) -> str:
+        return self.slope.label if self.slope else "1"
+
+    @property
+    def label(self) -> str:
+        return f"{self.term}|{self.grouping}" if self.slope else self.grouping
+
+    @property
     def name(self) -> str:
-        return f"{self.parameter}.effect({self.grouping})"
+        return f"{self.parameter}.effect({self.label})"
+
+    @property
+    def description(self) -> str:
+        return f"{self.grouping} slope of {self.term}" if self.slope else f"{self.grouping} effect"
 
     @property
     def sd(self) -> str:
-        return f"{self.parameter}.sd({self.grouping})"
+        return f"{self.parameter}.sd({self.label})"
+
+    @property
+    def matrix(self) -> str:
+        """The name under which all the correlations of its group take one prior."""
+        return f"{self.parameter}.cor({self.grouping})"
+
+    @property
+    def correlations(self) -> list[str]:
+        """Those with each partner before it."""
+        earlier = self.partners[: self.partners.index(self.term)] if self.partners else ()
+        return [f"{self.parameter}.cor({term},{self.label})" for term in earlier]
+
+    @property
+    def partial_correlations(self) -> list[str]:
+        """The same, each given the partners before that one. These are the parameters."""
+        names = self.correlations
+        return names[:1] + [name.replace(".cor(", ".partial(", 1) for name in names[1:]]
 
     @property
     def labels(self) -> list[str]:
@@ -68,6 +100,15 @@ class Feature(NamedTuple):
     needs: tuple[str, ...]
     compute: Callable[[Columns], Array]
     effect: Effect | None = None
+    smooths: tuple["Smooth", ...] = ()  # the bases that it is made from
+
+
+class Smooth(NamedTuple):
+    """A basis of splines or polynomials."""
+
+    label: str
+    argument: Feature
+    knots: tuple[float, ...]  # none for polynomials
 
 
 class Predictor(NamedTuple):
@@ -79,10 +120,20 @@ class Predictor(NamedTuple):
     parameter: str
     terms: tuple[tuple[Feature, ...], ...]
     mode: str | None = None
+    intercept: bool = True
+    offsets: tuple[Feature, ...] = ()  # whose coefficient is 1
+    # With no intercept, the place of the term that has a coefficient for every level of a factor.
+    whole_factor: int | None = None
 
     @property
     def slopes(self) -> dict[str, Feature]:
         return {f"{self.parameter}.{f.label}": f for term in self.terms for f in term}
+
+    @property
+    def level_intercepts(self) -> list[str]:
+        """The coefficients that each stand for the intercept, at one level of a factor."""
+        term = () if self.whole_factor is None else self.terms[self.whole_factor]
+        return [f"{self.parameter}.{f.label}" for f in term]
 
 
 @dataclass(frozen=True)
@@ -103,6 +154,8 @@ class Design:
     limited: bool = False  # whether only a fraction p can fail
     repair: str = ""  # "minimal", "perfect" or "imperfect", if a unit goes on after a failure
     within_base: bool = True  # whether a tested unit's distribution is one of the base family
+    # In draws of a user's own hierarchy, each parameter's columns, and the labels of its levels.
+    by_level: Mapping[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -113,6 +166,23 @@ class Design:
     @property
     def effects(self) -> list[Effect]:
         return list({f.effect.name: f.effect for f in self.features if f.effect}.values())
+
+    @property
+    def effect_sets(self) -> list[list[Effect]]:
+        """The effects of each parameter and group: its intercept and its slopes."""
+        sets: dict[str, list[Effect]] = {}
+        for effect in self.effects:
+            sets.setdefault(effect.matrix, []).append(effect)
+        return list(sets.values())
+
+    @property
+    def hierarchical(self) -> bool:
+        """Whether its groups borrow strength from one another, so that it has no MLE."""
+        return bool(self.by_level or self.effects)
+
+    @property
+    def smooths(self) -> list[Smooth]:
+        return list({own.label: own for f in self.features for own in f.smooths}.values())
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -153,8 +223,23 @@ class Design:
     @property
     def plots(self) -> list[str]:
         """The plots that show what this model adds to its family."""
-        shown = {"incidence": self.modes, "forest": self.slopes, "effects": self.effects}
+        shown = {
+            "incidence": self.modes,
+            "forest": any(not feature.smooths for feature in self.slopes.values()),
+            "smooth": any(feature.smooths for feature in self.slopes.values()),
+            "effects": self.hierarchical,
+        }
         return [name for name, subject in shown.items() if subject]
+
+    def past_knots(self, conditions: Mapping[str, Any]) -> list[str]:
+        """A clause on each spline whose outer knots these conditions lie beyond."""
+        clauses = []
+        for name, argument, knots in self.smooths:
+            if knots and set(argument.needs) <= conditions.keys():
+                x = argument.compute({k: np.array(float(conditions[k])) for k in argument.needs})
+                if not knots[0] <= x <= knots[-1]:
+                    clauses.append(f"past the knots of {name}, where a spline can run wild")
+        return clauses
 
     def tested(self, columns: Columns) -> dict[str, Any]:
         """The values that each covariate took in a test with these columns."""

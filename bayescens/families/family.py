@@ -1,7 +1,6 @@
 """What a lifetime family is."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -59,6 +58,7 @@ class Formulas:
     # The parameter that sets the scale of time, if its default prior is `TimeCensored`.
     location: str = ""
     aliases: tuple[tuple[str, str], ...] = ()  # another name, and the parameter that it means
+    in_pymc: tuple[tuple[str, str], ...] = ()  # a parameter, and another name that PyMC gives it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,10 +202,16 @@ class Family:
 
     @property
     def default_priors(self) -> dict[str, str]:
-        """Those that its `bases` set, and those of random effects' standard deviations."""
+        """Those that its `bases` set, and those of random effects' spreads and correlations."""
         bases = self.bases.items()
         own = self._by_name({p + k: v for p, base in bases for k, v in base.formulas.priors})
-        return own | {k: "HalfNormal(1)" for k in self.params if re.search(r"\.sd\(.+\)$", k)}
+        for effect in self.design.effects:
+            spreads = {effect.sd: f"HalfNormal({effect.typical:g})"}
+            for k, name in enumerate(effect.partial_correlations):
+                spreads[name] = f"LKJ(1, size={len(effect.partners) - k})"
+            # One that several modes share has no mode in its name.
+            own |= {name.partition(".")[2]: text for name, text in spreads.items()} | spreads
+        return own
 
     @cached_property
     def aliases(self) -> dict[str, str]:
@@ -243,6 +249,9 @@ class Family:
             shifts = _unit_shifts(base, log_times=True) or unknown
             found |= {prefix + name: k for name, k in zip(base.params, shifts, strict=True)}
         found = self._by_name(found) | dict.fromkeys(self.design.slopes, 0.0)
+        for predictor in self.design.predictors:
+            shift = found.get(predictor.parameter, math.nan)
+            found |= dict.fromkeys(predictor.level_intercepts, shift)
         return np.array([found.get(k.removesuffix(".intercept"), math.nan) for k in self.params])
 
     @cached_property
@@ -296,15 +305,24 @@ class Family:
             tape_of(parse(self.formulas.typed), ("x", *self.params)), "cdf", self.bounds
         )
 
+    @property
+    def remark(self) -> str:
+        """A sentence to add to a message about names, where PyMC has others for its parameters."""
+        pairs = [f"{theirs} is {ours} here" for ours, theirs in self.base.formulas.in_pymc]
+        return f". PyMC's {', and its '.join(pairs)}" if pairs else ""
+
     def check_names(self, given: Any, what: str, *, complete: bool) -> None:
         names = ", ".join(self.params)
         if not isinstance(given, Mapping):
             raise InputError(f"{what} must be a dict keyed by parameter ({names}), not {given!r}")
         if extra := [name for name in given if name not in self.params]:
-            right = self.aliases.get(extra[0])
+            # A name that PyMC has too may be meant either way.
+            theirs = extra[0] in (name for _, name in self.base.formulas.in_pymc)
+            right = None if theirs else self.aliases.get(extra[0])
             raise InputError(
                 f"{what}: {self.name} has no parameter {extra[0]!r}; "
                 + (f"write it as {right}" if right else f"its parameters are {names}")
+                + (self.remark if theirs else "")
             )
         if complete and (missing := [name for name in self.params if name not in given]):
             raise InputError(f"{what}: give a value for {missing[0]}; {self.name} needs {names}")

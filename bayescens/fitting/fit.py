@@ -14,15 +14,18 @@ from bayescens.fitting.posterior import Posterior
 from bayescens.fitting.result import Fit, warn_of_data
 from bayescens.inference.geometry.coverage import covering_geometry
 from bayescens.inference.geometry.points import Draws
-from bayescens.inference.mcmc.foreign import read_draws, why_unsuited
+from bayescens.inference.mcmc.foreign import named_dimensions, read_draws, why_unsuited
 from bayescens.inference.mcmc.runs import summarise_runs
 from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.distance import KINDS as DISTANCES
-from bayescens.inference.one_sample import pose, posterior_of, solve
+from bayescens.inference.one_sample import pose, pose_likelihood, posterior_of, solve
 from bayescens.inference.solution import WeightedSolution
 from bayescens.inference.solving import require_posterior
 from bayescens.inference.weighted.estimator import FromDraws
+from bayescens.models.kinds.by_level import ByLevel
+from bayescens.models.kinds.mapping import without_effects
 from bayescens.models.kinds.specification import Modelled
+from bayescens.models.layers import layers
 from bayescens.models.priors import Priors
 
 
@@ -150,13 +153,14 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
     ----------
     idata : DataTree or InferenceData
         What ``pm.sample`` returned. Each parameter of the family must be in its posterior group,
-        under its own name, with one value for each chain and draw.
+        under its own name. One with a named dimension, such as ``lot``, has a value for each level
+        of the data's column of that name, and ``At(target, lot="A")`` picks along it.
     data : LifeData
     family : str, Family or model
     priors : dict of str to Prior, optional
         The priors of your model, as for `fit`. With them the draws are checked against a
         quadrature that reaches the far tails. Without them the priors are taken as unknown, and
-        an expectation is judged by the tail of the draws alone.
+        an expectation is judged by the tail of the draws alone. A hierarchy of your own takes none.
 
     Returns
     -------
@@ -170,15 +174,21 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
     0.8
     """
     problem = pose(data, family, priors)
-    if problem.family.design.effects:
-        raise InputError(
-            "from_draws takes no random effects, since it could not check the draws; use fit"
-        )
-    problem = problem.likelihood() if priors is None else problem
+    plain = problem.likelihood()
+    if dimensions := named_dimensions(idata, plain.family, data):
+        if priors is not None or plain.family.design.effects:
+            raise InputError(
+                f"{min(dimensions)} has a value for each level, so its hierarchy is in your own "
+                "model; pass no priors, and a family with no random effects"
+            )
+        problem = pose_likelihood(data, ByLevel(plain.family, **dimensions))
+    elif priors is None:
+        problem = plain
     with np.errstate(all="ignore"):
         run, notes = read_draws(idata, problem), []
-        if priors is None:
-            reason = next(iter(run.diagnostics.problems), "") or why_unsuited(run, problem)
+        if priors is None or layers(problem):  # no grid can check these
+            alike = replace(plain, family=without_effects(plain.family))
+            reason = next(iter(run.diagnostics.problems), "") or why_unsuited(run, problem, alike)
             doubt = np.array([reason], dtype=object)
             estimator = FromDraws(problem, Draws.of(run.u[None]), doubt, None)
         else:

@@ -72,7 +72,7 @@ class Posterior(Fit, WeightedSolution):
         draws = self.draws.reshape(-1, problem.size)
         with np.errstate(all="ignore"):
             standardising = sites(problem, draws) if layers(problem) else []
-        return pymc_model.build(problem, start, standardising).model
+        return pymc_model.build(problem, start, standardising)
 
     @property
     def log_marginal_likelihood(self) -> Estimate:

@@ -185,12 +185,14 @@ class Solution:
         return {k: (np.min(values[k]), np.max(values[k])) for k in self.family.design.stresses}
 
     def extrapolation(self, conditions: Iterable[Mapping[str, Any]]) -> str:
-        """Return a note on each stress in these conditions that is outside its tested range."""
+        """Return a note on each stress that is outside its tested range, or past its knots."""
         notes = []
-        for name, value in (pair for given in conditions for pair in given.items()):
-            low, high = self._tested.get(name, (None, None))
-            if low is not None and high is not None and not low <= float(value) <= high:
-                notes.append(f"{name} = {float(value):g} is outside the tested {low:g} to {high:g}")
+        for given in conditions:
+            for name in (name for name in given if name in self._tested):
+                value, (low, high) = float(given[name]), self._tested[name]
+                if not low <= value <= high:
+                    notes.append(f"{name} = {value:g} is outside the tested {low:g} to {high:g}")
+            notes += self.family.design.past_knots(given)
         return f"extrapolated: {', '.join(dict.fromkeys(notes))}" if notes else ""
 
     def units(self, targets: Iterable[Target]) -> dict[str, str]:
@@ -366,7 +368,7 @@ class WeightedSolution(Solution):
     @cached_property
     def centre(self) -> Array:
         """The densest of every fifth draw; in a funnel, where that is not typical, the medians."""
-        if layers(self.problem):
+        if layers(self.problem) or self.family.design.hierarchical:
             return np.median(self.theta, axis=(0, 1))
         u, theta = (a.reshape(-1, self.problem.size)[::5] for a in (self.draws, self.theta))
         return theta[self.problem.log_density.at(u, np.zeros(len(u), dtype=int)).argmax()]

@@ -64,7 +64,14 @@ def why_effects_fit_all(problem: Problem) -> str:
     if not shapes:
         return ""
     data = samples.first()
-    level = data.levels({name for effect in on_time for name in effect.group})
+    groups = {name for effect in on_time for name in effect.group}
+    level = data.levels(groups)
+    # Slopes can fit as many different conditions in a group as it has effects.
+    slopes = {name for effect in on_time if effect.slope for name in effect.slope.needs}
+    condition = data.levels(groups | slopes)
+    conditions = np.bincount(level[np.unique(condition, return_index=True)[1]])
+    if conditions.max() <= len({effect.term for effect in on_time}):
+        level = condition
     latest, earliest = np.zeros(level.max() + 1), np.full(level.max() + 1, np.inf)
     np.maximum.at(latest, level, data.lower)
     np.minimum.at(earliest, level, data.upper)
@@ -74,10 +81,18 @@ def why_effects_fit_all(problem: Problem) -> str:
     ) * bool((latest <= earliest).all())
 
 
+def _has_a_baseline(predictor: Predictor) -> float:
+    """1 if a constant can be added to the predictor, by its intercept or by a baseline hazard."""
+    return float(predictor.intercept or predictor.parameter.rpartition(".")[2] == "hazard")
+
+
 def _undetermined(predictor: Predictor, columns: dict[str, Array], rows: Array) -> str:
     """The slopes that can change with no change of the predictor in these rows."""
     design = np.column_stack(
-        [np.ones(len(rows)), *(f.compute(columns) for f in predictor.slopes.values())]
+        [
+            np.full(len(rows), _has_a_baseline(predictor)),
+            *(f.compute(columns) for f in predictor.slopes.values()),
+        ]
     )
     design = (design / np.maximum(np.abs(design).max(axis=0), 1e-300))[rows]
     values, vectors = np.linalg.eigh(design.T @ design)

@@ -15,7 +15,7 @@ from bayescens.data.lifedata import LifeData
 from bayescens.errors import InputError
 from bayescens.families.design import Effect, Feature
 from bayescens.families.family import Family
-from bayescens.models.kinds.effects import deviation
+from bayescens.models.kinds.effects import drawn_effects
 
 
 def goes_on_after_repair(data: LifeData, family: Family) -> Array:
@@ -109,11 +109,11 @@ class Arguments:
         family = self._family
         parameters = unknowns.T[: len(family.params)]
         by_level = {}
-        for name, effect in self._effects.items():
-            fitted = unknowns[:, family.places[name]]
-            scores = rng.standard_normal((len(unknowns), len(effect.levels) - fitted.shape[1]))
-            drawn = deviation(family, effect)(*parameters)[0][:, None] * scores
-            by_level[name] = np.hstack([fitted, drawn])
+        for effects in family.design.effect_sets:
+            unseen = len(self._effects[effects[0].name].levels) - len(effects[0].levels)
+            drawn = drawn_effects(family, effects, unknowns, unseen, rng)
+            for effect, new in zip(effects, drawn, strict=True):
+                by_level[effect.name] = np.hstack([unknowns[:, family.places[effect.name]], new])
         features = [
             by_level[feature.effect.name][:, values] if feature.effect else values
             for feature, values in zip(family.design.features, self._features, strict=True)

@@ -1,13 +1,14 @@
 """Layers: normal variables whose standard deviation is unknown, and how to standardise them.
 
-A layer is a random effect's levels, or coefficients with a prior such as Normal(0, tau). Its joint
-density is a funnel, with no mode. Were the likelihood normal, a layer given all the variables
-before it would be normal too, and standardising by that would remove the funnel exactly, whether
-the data say much of a level or nothing. This is Tan's reparametrisation, from "Use of model
-reparametrization to improve variational Bayes". A poor approximation costs only speed.
+A layer is a group's random effects, or coefficients with a prior such as Normal(0, tau). Each of
+its levels has one member or, with random slopes, several that may be correlated. Its joint density
+is a funnel, with no mode. Were the likelihood normal, a layer given all the variables before it
+would be normal too, and standardising by that would remove the funnel exactly, whether the data say
+much of a level or nothing. This is Tan's reparametrisation, from "Use of model reparametrization to
+improve variational Bayes". A poor approximation costs only speed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
 from bayescens.families import Family
 from bayescens.models.coordinates import composed
-from bayescens.models.kinds.effects import deviation
+from bayescens.models.kinds.effects import covariance_root
 from bayescens.models.kinds.hyperparameters import hyperparameters
 from bayescens.models.kinds.mapping import without_effects
 from bayescens.models.likelihood import term_tape
@@ -31,25 +32,31 @@ from bayescens.priors import Normal, Prior
 
 _POINTS = 16  # over which the approximation is averaged
 _CELLS = 2_000_000
+_ROUNDING = 1e-12  # of a matrix's largest eigenvalue
 
 
 class Layer(NamedTuple):
-    name: str
-    places: Array  # among the unknowns
-    law: Tape  # from the parameters to its mean and standard deviation
+    names: tuple[str, ...]  # of a level's members
+    places: Array  # (levels, members): among the unknowns
+    law: Tape  # from the parameters to the members' mean, and the rows of their Cholesky factor
 
 
 class Site(NamedTuple):
-    """A log-likelihood of -precision b² / 2 + (shift - C x) b for each member b of a layer.
+    """A log-likelihood of -b' precision b / 2 + (shift - C x)' b for each level's members b.
 
-    x is the free coordinates of the variables before it, and C is a sparse matrix.
+    x is the free coordinates of the variables before it, and C is a sparse matrix. Its rows, like
+    ``shift``, run through the members of one level after another.
     """
 
-    precision: Array
+    precision: Array  # (levels, members, members)
     shift: Array
     rows: Array
     columns: Array
     values: Array
+
+    @property
+    def diagonal(self) -> Array:
+        return np.diagonal(self.precision, axis1=1, axis2=2)
 
 
 @lru_cache(maxsize=64)
@@ -71,11 +78,12 @@ def layers_of(family: Family, priors: tuple[Prior, ...] | None) -> tuple[Layer, 
             else builder.const(value)
             for value in prior.arguments
         ]
-        found.append(Layer(family.params[places[0]], np.array(places), builder.finish(law)))
-    for effect in family.design.effects:
-        builder, own = Builder(len(family.params)), family.places[effect.name]
-        law = [builder.const(0), *builder.splice(deviation(family, effect), builder.inputs)]
-        found.append(Layer(effect.name, np.arange(own.start, own.stop), builder.finish(law)))
+        found.append(Layer((family.params[places[0]],), np.c_[places], builder.finish(law)))
+    for effects in family.design.effect_sets:
+        builder = Builder(len(family.params))
+        law = [builder.const(0), *builder.splice(covariance_root(family, effects), builder.inputs)]
+        own = np.transpose([np.r_[family.places[effect.name]] for effect in effects])
+        found.append(Layer(tuple(effect.name for effect in effects), own, builder.finish(law)))
     # One such variable makes no funnel: its density is bounded, and the ridge can follow it.
     several = sum(len(layer.places) for layer in found) > 1
     return tuple(sorted(found, key=lambda layer: len(layer.places))) if several else ()
@@ -87,25 +95,50 @@ def layers(problem: Problem) -> tuple[Layer, ...]:
 
 def unlayered(problem: Problem) -> list[int]:
     """The places of the parameters that are in no layer."""
-    taken = {j for layer in layers(problem) for j in layer.places.tolist()}
+    taken = {j for layer in layers(problem) for j in layer.places.ravel().tolist()}
     return [j for j in range(len(problem.family.params)) if j not in taken]
 
 
 def ordered(problem: Problem) -> Array:
     """The places of those parameters, and then of each layer."""
-    return np.concatenate([unlayered(problem), *(layer.places for layer in layers(problem))])
+    members = (layer.places.ravel() for layer in layers(problem))
+    return np.concatenate([np.array(unlayered(problem), int), *members])
 
 
-def member(
-    shift: Tensor, precision: Tensor, mean: Tensor, sd: Tensor
-) -> tuple[Tensor, Tensor, Callable[[Tensor], Tensor]]:
-    """For a member that is Normal(mean, sd): the same two of its standardised z, and z's inverse.
+def members(
+    shift: Sequence[Tensor],
+    precision: Sequence[Tensor],
+    law: Sequence[Tensor],
+    normal: Callable[[int, Tensor, Tensor], Tensor],
+) -> list[Tensor]:
+    """Return a level's members b, from their standardised values z.
 
-    ``shift`` is that of its `Site`, less C x.
+    ``shift`` is that of the `Site`, less C x. ``precision`` is its matrix P row by row, and ``law``
+    is the layer's mean m and factor L. So b = m + L v, where v is standard normal. Under the site,
+    v has the precision I + L'PL = RR', and z = R'v - c is standard normal if Rc = L'(shift - Pm).
+
+    Under the prior, each z[k] is normal given those after it. ``normal`` takes k with that mean and
+    standard deviation, and returns z[k].
     """
-    narrowing = pt.sqrt(1 + precision * sd**2)
-    centre = sd * (shift - precision * mean) / narrowing
-    return -centre, narrowing, lambda z: mean + sd / narrowing * (z + centre)
+    size, (mean, *entries) = len(shift), law
+    every = range(size)
+    p, root = ([flat[i * size : (i + 1) * size] for i in every] for flat in (precision, entries))
+    pulled = [[sum(p[i][k] * root[k][j] for k in every[j:]) for j in every] for i in every]
+    gap = [shift[i] - sum(p[i]) * mean for i in every]
+    r: dict[tuple[int, int], Tensor] = {}
+    centre: list[Tensor] = []
+    for i in every:
+        for j in every[: i + 1]:
+            entry = sum(root[k][i] * pulled[k][j] for k in every[i:])
+            entry -= sum(r[i, k] * r[j, k] for k in every[:j])
+            r[i, j] = pt.sqrt(1 + entry) if i == j else entry / r[j, j]
+        total = sum(root[k][i] * gap[k] for k in every[i:])
+        centre.append((total - sum(r[i, k] * centre[k] for k in every[:i])) / r[i, i])
+    v: dict[int, Tensor] = {}
+    for i in reversed(every):
+        expected = sum(r[k, i] * v[k] for k in every[i + 1 :]) - centre[i]
+        v[i] = (normal(i, expected, r[i, i]) - expected) / r[i, i]
+    return [mean + sum(root[i][k] * v[k] for k in every[: i + 1]) for i in every]
 
 
 def without_layers(problem: Problem) -> Problem:
@@ -118,7 +151,7 @@ def without_layers(problem: Problem) -> Problem:
 def sites(problem: Problem, u: Array) -> list[Site]:
     """For each layer of the only sample, from some points (points, unknowns) of its posterior.
 
-    Each has the finer layers integrated out, as if their members were independent.
+    Each has the finer layers integrated out, as if their levels were independent.
     """
     from scipy import sparse
 
@@ -128,15 +161,21 @@ def sites(problem: Problem, u: Array) -> list[Site]:
     order = ordered(problem)
     curvature, shift, found = curvature[order][:, order], shift[order], []
     for layer in layers(problem)[::-1]:
-        k = len(shift) - len(layer.places)
-        concave = curvature.diagonal()[k:] > 0
-        precision, own = curvature.diagonal()[k:] * concave, shift[k:] * concave
-        cross = sparse.diags_array(1.0 * concave) @ curvature[k:, :k]
+        k, size = len(shift) - layer.places.size, len(layer.names)
+        members = k + np.arange(layer.places.size).reshape(-1, size)
+        i, j = np.broadcast_arrays(members[:, :, None], members[:, None, :])
+        precision = curvature[i.ravel(), j.ravel()].reshape(i.shape)
+        least, most = np.linalg.eigvalsh(precision).T[[0, -1]]
+        concave = (most > 0) & (least > -_ROUNDING * most)
+        precision, kept = precision * concave[:, None, None], np.repeat(concave, size)
+        own, cross = shift[k:] * kept, sparse.diags_array(1.0 * kept) @ curvature[k:, :k]
         entries = cross.tocoo()
         found.append(Site(precision, own, entries.row, entries.col, entries.data))
-        variance = 1 / (precision + np.median(layer.law(*theta.T)[1]) ** -2)
-        curvature = curvature[:k, :k] - cross.T @ sparse.diags_array(variance) @ cross
-        shift = shift[:k] - cross.T @ (variance * own)
+        root = np.median(layer.law(*theta.T)[1:], axis=1).reshape(size, size)
+        blocks = root @ np.linalg.inv(np.eye(size) + root.T @ precision @ root) @ root.T
+        covariance = sparse.csr_array((blocks.ravel(), (i.ravel() - k, j.ravel() - k)))
+        curvature = sparse.csr_array(curvature[:k, :k] - cross.T @ covariance @ cross)
+        shift = shift[:k] - cross.T @ (covariance @ own)
     return found[::-1]
 
 

@@ -215,4 +215,4 @@ def checked(data: LifeData, family: Family) -> Samples:
 
 def family_for(data: LifeData, model: Modelled) -> Family:
     require_data(data)
-    return bind(model, data.columns, data.lines)
+    return bind(model, data.columns, data.lines, data.count)

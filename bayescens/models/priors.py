@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
@@ -26,7 +27,7 @@ from bayescens.models.kinds.binding import fixing
 from bayescens.models.kinds.hyperparameters import with_hyperparameters
 from bayescens.models.kinds.mixture import shares
 from bayescens.models.time_censoring import numbers_for, scales
-from bayescens.priors import Flat, Prior, Reciprocal, TimeCensored
+from bayescens.priors import LKJ, Flat, Prior, Reciprocal, TimeCensored
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
 Priors = Mapping[str, Any] | None
@@ -64,6 +65,7 @@ def resolve_priors(
     }
     if len(given) < len(priors or {}):
         raise InputError("priors: one parameter is given under two of its names; keep one")
+    given = _with_each_correlation(family, given)
     laws = {name: prior for name, prior in given.items() if isinstance(prior, Prior)}
     parents = {name: prior.parents for name, prior in laws.items()}
     new = [k for k in dict.fromkeys(sum(parents.values(), [])) if k not in family.params]
@@ -126,6 +128,28 @@ def resolve_priors(
             )
         resolved.append(prior)
     return family, tuple(resolved)
+
+
+def _with_each_correlation(
+    family: Family, given: dict[str, Prior | float]
+) -> dict[str, Prior | float]:
+    """Replace the prior of a whole correlation matrix by that of each partial correlation.
+
+    These are independent under LKJ's, and each is like a correlation of a smaller matrix.
+    """
+    found, matrices = {}, set()
+    for effect in family.design.effects:
+        if (prior := given.get(effect.matrix)) is None or not effect.partial_correlations:
+            continue
+        matrices.add(effect.matrix)
+        if not isinstance(prior, LKJ) and len(effect.partners) > 2:
+            raise InputError(f"{effect.matrix} is a matrix; give it a prior such as LKJ(2)")
+        for k, name in enumerate(effect.partial_correlations):
+            if name in given:
+                raise InputError(f"priors: {name} is a part of {effect.matrix}; keep one of them")
+            size = len(effect.partners) - k
+            found[name] = replace(prior, size=size) if isinstance(prior, LKJ) else prior
+    return {name: prior for name, prior in given.items() if name not in matrices} | found
 
 
 def _require_a_scale(family: Family, name: str, prior: TimeCensored, parents: set[str]) -> None:

@@ -278,10 +278,10 @@ class Problem:
         return block.tape(self.family)
 
     def _likelihood_parts(self, coordinates: Coordinates) -> list[tuple[Tape, Block]]:
-        if self.family.design.effects:
+        if self.family.design.hierarchical:
             raise InputError(
                 "this needs the maximum likelihood estimate, which is not offered with random "
-                "effects; use NUTS's own estimates, or give the groups fixed effects"
+                "effects; use the draws' own estimates, or fit the groups with fixed effects"
             )
         return [
             (composed(self.term_of(block), coordinates.kinds), block)

@@ -1,7 +1,8 @@
 """The posterior as a ``pm.Model``: PyMC priors, and the likelihood as a ``pm.Potential``."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from bayescens.engine.tracing import rebuild
 from bayescens.errors import InputError
 from bayescens.families.design import Effect
 from bayescens.models import prior_draws
-from bayescens.models.layers import Site, layers, member, unlayered
+from bayescens.models.layers import Layer, Site, layers, members, unlayered
 from bayescens.models.likelihood import summed_blocks
 from bayescens.models.potential import terms_of
 from bayescens.models.problem import Problem
@@ -21,17 +22,12 @@ UNITS = "likelihood"  # in ArviZ's container, the variable that has a value for 
 _POTENTIAL = "censored_likelihood"
 
 
-class Built(NamedTuple):
-    model: Any
-    members: list[Tensor]  # of each layer
-
-
 def dimension(effect: Effect) -> str:
     """The name of the axis of its levels, in PyMC and ArviZ."""
     return storable(f"{effect.grouping}_level")
 
 
-def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Built:
+def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Any:
     """The model of a single sample. ``sites`` say how each layer is standardised, if it has any.
 
     Its free variables are the parameters in no layer, whose transformed values are their free
@@ -46,41 +42,49 @@ def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Built:
         for j, parents in prior_draws.parents(problem).items():
             if j in in_no_layer:
                 parameters[j] = _variable(problem, j, {k: parameters[k] for k in parents}, start[j])
-        members = _add_layers(model, problem, sites, parameters) if layers(problem) else []
+        if layers(problem):
+            _add_layers(model, problem, sites, parameters)
         theta = [parameters[j] for j in range(len(family.params))]
         pm.Potential(_POTENTIAL, _log_likelihood(model, problem, theta))
         _refuse_replicates(model, theta[0])
-    return Built(model, members)
+    return model
 
 
 def _add_layers(
     model: Any, problem: Problem, sites: Sequence[Site], parameters: dict[int, Tensor]
-) -> list[Tensor]:
-    """Return each layer's members. Those that are parameters are added to ``parameters`` too."""
+) -> None:
+    """Add each layer's members to the model, and those that are parameters to ``parameters``."""
     pm, family = library("pymc"), problem.family
     effects = {effect.name: effect for effect in family.design.effects}
     free = []
     for j in unlayered(problem):
         value, transform = parameters[j], model.rvs_to_transforms[parameters[j]]
         free.append(transform.forward(value, *value.owner.inputs) if transform else value)
-    members: list[Tensor] = []
+    earlier = [pt.stack(free)]
     for layer, site in zip(layers(problem), sites, strict=True):
         inputs = [parameters.get(j) for j in range(len(family.params))]
-        law = rebuild(layer.law, inputs, parameters)
-        mean, sd = (law[i] for i in layer.law.outputs)
+        steps = rebuild(layer.law, inputs, parameters)
         # A layer is standardised given everything that comes before it.
-        pull = site.values * pt.concatenate([pt.stack(free), *members])[site.columns]
-        shift = pt.constant(site.shift)[site.rows].inc(-pull)
-        z_mean, z_sd, member_at = member(shift, site.precision, mean, sd)
-        name = storable(layer.name)
-        scores = pm.Normal(f"{name} standardised", z_mean, z_sd, shape=len(layer.places))
-        members.append(member_at(scores))
-        if layer.name in effects:
-            pm.Deterministic(name, members[-1], dims=dimension(effects[layer.name]))
-        else:
-            for i, j in enumerate(layer.places.tolist()):
-                parameters[j] = pm.Deterministic(storable(family.params[j]), members[-1][i])
-    return members
+        pull = site.values * pt.concatenate(earlier)[site.columns]
+        shift, size = pt.constant(site.shift)[site.rows].inc(-pull), len(layer.names)
+        values = members(
+            [shift[k::size] for k in range(size)],
+            list(map(pt.constant, site.precision.reshape(len(layer.places), -1).T)),
+            [steps[i] for i in layer.law.outputs],
+            partial(_standardised, layer),
+        )
+        earlier.append(pt.stack(values, axis=1).ravel())
+        for name, places, value in zip(layer.names, layer.places.T, values, strict=True):
+            if name in effects:
+                pm.Deterministic(storable(name), value, dims=dimension(effects[name]))
+            else:
+                for i, j in enumerate(places.tolist()):
+                    parameters[j] = pm.Deterministic(storable(family.params[j]), value[i])
+
+
+def _standardised(layer: Layer, k: int, mean: Tensor, sd: Tensor) -> Tensor:
+    name = f"{storable(layer.names[k])} standardised"
+    return library("pymc").Normal(name, mean, sd, shape=len(layer.places))
 
 
 def _log_likelihood(model: Any, problem: Problem, theta: list[Tensor]) -> Tensor:

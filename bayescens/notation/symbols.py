@@ -122,8 +122,9 @@ class Notation:
         k = next((k for k, part in enumerate(parts) if part in self._stems), len(parts) - 1)
         stem = self._stems.get(parts[k]) or letter(parts[k])
         below = [word(part.replace("intercept", "0")) for part in parts[:k] + parts[k + 1 :]]
-        if group := re.fullmatch(r"sd\((.*)\)", parts[-1]):
-            stem, below = r"\mathrm{SD}", [stem, *below[:-1], word(group[1])]
+        if group := re.fullmatch(r"(sd|cor|partial)\((.*)\)", parts[-1]):
+            what = {"sd": "SD", "cor": "Cor", "partial": "PCor"}[group[1]]
+            stem, below = rf"\mathrm{{{what}}}", [stem, *below[:-1], word(group[2])]
         return f"{{{stem}}}_{{{','.join(below)}}}"
 
     def target(self, target: Any) -> str:

@@ -88,6 +88,11 @@ def of_sample(answers: SampleResults) -> dict[str, Drawing]:
             partial(plots.qq, post),
         ),
         "effects": (grouped, "The random effects", partial(plots.effects, post, prob)),
+        "smooth": (
+            weighted and "smooth" in post.family.design.plots,
+            "The smooth terms",
+            partial(plots.smooth, post, prob),
+        ),
         "profile": (regular, "Profile log-likelihood", partial(plots.profile, post, None, prob)),
         "contours": (
             regular and post.maximum.problem.size > 1,

@@ -6,9 +6,9 @@ from typing import Any
 
 from bayescens.common.markup import math, prose_list, word
 from bayescens.engine.formula.parser import parse
-from bayescens.engine.formula.terms import parse_terms
 from bayescens.engine.formula.typeset import typeset
 from bayescens.families import Family
+from bayescens.families.design import Smooth
 from bayescens.notation.names import family_name
 from bayescens.notation.plans import dollars
 from bayescens.notation.symbols import Notation, numeral, value_of
@@ -114,7 +114,7 @@ def _formula(name: str, formula: Any, model: Any, symbols: Notation, prefix: str
         return f"{math(f'{own} = {numeral(formula)}')} is known."
     if not formula.lstrip().startswith("~"):
         return f"The model sets {math(f'{own} = {symbols.formula(formula, prefix)}')}."
-    terms, design = parse_terms(formula), symbols.family.design
+    design = symbols.family.design
     low, high = design.ranges.get(prefix + name, (0, float("inf")))
     subject = math(own)
     if not model.intercepts:
@@ -124,16 +124,32 @@ def _formula(name: str, formula: Any, model: Any, symbols: Notation, prefix: str
     elif isfinite(low) or isfinite(high):
         gap = f"{numeral(high)} - {own}" if isfinite(high) else f"{own} - {numeral(low)}"
         subject = "The predictor " + math(rf"\log {own}" if low == 0 else rf"\log({gap})")
-    parts = [
-        f"an intercept {math(symbols.parameter(f'{prefix}{name}.intercept'))}"
-    ] * model.intercepts
+    parts, remarks = [], []
     for predictor in (p for p in design.predictors if p.parameter == prefix + name):
+        if predictor.intercept:
+            parts.append(f"an intercept {math(symbols.parameter(f'{prefix}{name}.intercept'))}")
         parts += [
             f"{math(symbols.parameter(slope))} times {math(word(feature.label))}"
             for slope, feature in predictor.slopes.items()
         ]
-    for group in (":".join(factor.text for factor in term) for term in terms.random):
-        deviation = math(symbols.parameter(f"{prefix}{name}.sd({group})"))
-        parts.append(f"a normal effect of each {group}, with mean 0 and deviation {deviation}")
-    factors = " A level in square brackets is 1 for its units, and 0 for the others."
-    return f"{subject} is the sum of {prose_list(parts)}." + factors * ("[" in "".join(parts))
+        parts += [math(word(feature.label)) for feature in predictor.offsets]
+        columns = predictor.slopes.values()
+        if any(not feature.smooths and "[" in feature.label for feature in columns):
+            remarks.append("A level in square brackets is 1 for its units, and 0 for the others.")
+        remarks += dict.fromkeys(_basis(own) for feature in columns for own in feature.smooths)
+    for effect in (e for e in design.effects if e.parameter == prefix + name):
+        what = f"slope of {math(word(effect.term))} in" if effect.slope else "effect of"
+        deviation = math(symbols.parameter(effect.sd))
+        parts.append(
+            f"a normal {what} each {effect.grouping}, with mean 0 and deviation {deviation}"
+        )
+        if len(effect.correlations) == 1:
+            remarks.append(f"The effects of one {effect.grouping} are correlated.")
+    return " ".join([f"{subject} is the sum of {prose_list(parts)}.", *remarks])
+
+
+def _basis(smooth: Smooth) -> str:
+    kind = "polynomials"
+    if smooth.knots:
+        kind = f"B-splines with knots at {prose_list(math(numeral(k)) for k in smooth.knots)}"
+    return f"The columns of {math(word(smooth.label))}, numbered in square brackets, are {kind}."

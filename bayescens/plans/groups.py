@@ -49,6 +49,10 @@ class _ByLevel(Plan):
             return {self.column: np.array(list(map(label, self.levels)), dtype=object)}
         return {self.column: np.array(list(self.levels), dtype=float)}
 
+    @property
+    def level_sizes(self) -> list[int]:
+        return [own.n if isinstance(own, Plan) else own for own in self.levels.values()]
+
     def _each(self, given: Any, what: str) -> list[Any]:
         """A user's values for each level, in order."""
         found = {label(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}

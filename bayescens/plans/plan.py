@@ -96,6 +96,11 @@ class Plan(Simulator, Spec, noun="plan"):
         return {}
 
     @property
+    def level_sizes(self) -> list[int]:
+        """The number of units at each of those values."""
+        return []
+
+    @property
     def width(self) -> int:
         return self.scheme().width
 
@@ -261,7 +266,8 @@ def family_under(model: Modelled, plans: Sequence[Plan]) -> Family:
     if any(plan.columns.keys() != names for plan in plans):
         raise InputError("the plans must all have the same covariate")
     levels = {name: np.concatenate([plan.columns[name] for plan in plans]) for name in names}
-    family = bind_to_levels(model, levels)
+    count = np.concatenate([plan.level_sizes for plan in plans])
+    family = bind_to_levels(model, levels, count)
     if family.design.repair and (unsuited := [plan for plan in plans if not plan.follows_repairs]):
         raise InputError(
             f"{unsuited[0]} is for units that fail once; for Repairable ones use TypeI(n, end), or "

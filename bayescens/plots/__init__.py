@@ -19,6 +19,7 @@ from bayescens.plots._likelihood import contours, ttt
 from bayescens.plots._methods import methods
 from bayescens.plots._ranking import ranking
 from bayescens.plots._repairs import histories, mcf
+from bayescens.plots._smooths import smooth
 
 __all__ = [
     "autocorrelation",
@@ -48,6 +49,7 @@ __all__ = [
     "reliability",
     "replacement",
     "residuals",
+    "smooth",
     "trace",
     "ttt",
     "units",

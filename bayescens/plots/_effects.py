@@ -149,10 +149,13 @@ def forest(post: Solution, prob: float = 0.95, *, ax: Any = None) -> Any:
         if set(f.needs) - set(design.needs) and len(f.needs) > 1
         else np.ptp(f.compute(columns))
         for name, f in design.slopes.items()
-        if name in fit.family.params
+        if name in fit.family.params and not f.smooths
     }
     if not spans:
-        raise InputError("this plot needs a Model with a linear predictor; use plots.posterior")
+        other = "smooth" if "smooth" in design.plots else "posterior"
+        raise InputError(
+            f"this plot needs a Model with a linear predictor that has slopes; use plots.{other}"
+        )
     xlabel = f"effect across the covariate's range, with {100 * prob:g}% interval"
     ax, labels = panel(ax, 1.1 + 0.45 * len(spans), xlabel=xlabel, ylabel="coefficient"), []
     for row, (name, span) in enumerate(spans.items()):

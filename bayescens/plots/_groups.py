@@ -1,5 +1,6 @@
 """How the groups of a random effect differ."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def effects(post: Solution, prob: float = 0.95, *, ax: Any = None) -> Any:
 
     The gap between the two is the shrinkage. A level's own estimate maximises its likelihood, with
     all else at the posterior median. One that is off the scale, as when no unit failed, is drawn
-    as a triangle at the edge.
+    as a triangle at the edge. For `from_draws`, each parameter is drawn by its levels.
 
     Parameters
     ----------
@@ -48,33 +49,54 @@ def effects(post: Solution, prob: float = 0.95, *, ax: Any = None) -> Any:
     >>> bc.plots.effects(post).savefig("effects.png")
     """
     fit = weighted(post)
-    if not (drawn := fit.family.design.effects):
+    design = fit.family.design
+    if not design.hierarchical:
         raise InputError("this plot needs a random effect, such as (1|lot); use plots.forest")
-    rows = min(_MOST_NAMED, max(len(effect.levels) for effect in drawn))
-    axes = panels(len(drawn), 2, (6.4 if len(drawn) == 1 else 4.6, 1.9 + 0.17 * rows), ax)
-    for panel, effect in zip(axes, drawn, strict=True):
-        values = fit.theta[..., fit.family.places[effect.name]]
-        ends = bounds_round_median(values.reshape(-1, len(effect.levels)), prob)
-        edge, order = 1.25 * np.abs(ends).max(), np.argsort(ends[1])
-        (low, middle, high), own = ends[:, order], _unpooled(fit, effect, edge)[order]
-        y, named = np.arange(len(order)), len(order) <= _MOST_NAMED
-        size, label = 5 if named else 1.5, f"partly pooled, with {100 * prob:g}% interval"
-        panel.hlines(y, low, high, color=MODEL, alpha=0.35, lw=3 if named else 0.5)
-        panel.plot(middle, y, "o", c=MODEL, ms=size, label=label)
-        style = {"c": COLOURS[0], "mfc": "none", "ms": size}
-        inside = np.abs(own) < edge
-        panel.plot(own[inside], y[inside], "o", label="the level alone", **style)
-        for side, marker in ((own == -edge, "<"), (own == edge, ">")):
-            panel.plot(0.97 * own[side], y[side], marker, **style)
-        panel.axvline(0, c=DATA, lw=0.8)
-        labels = [literal(label) for label in np.array(effect.labels)[order]] * named
-        panel.set_yticks(range(len(labels)), labels, fontsize="small")
-        panel.set(
-            xlabel=literal(f"effect on the predictor of {effect.parameter}"),
-            ylabel=literal(effect.grouping),
-        )
-        panel.set(xlim=(-edge, edge), ylim=(-0.7, len(y) - 0.3))
+    sizes = [len(effect.levels) for effect in design.effects]
+    sizes += [len(labels) for _, labels in design.by_level.values()]
+    height = 1.9 + 0.17 * min(_MOST_NAMED, max(sizes))
+    axes = panels(len(sizes), 2, (6.4 if len(sizes) == 1 else 4.6, height), ax)
+    for panel, effect in zip(axes, design.effects, strict=False):
+        _effect(panel, fit, effect, prob)
+    for panel, (name, (grouping, labels)) in zip(axes, design.by_level.items(), strict=False):
+        places = [fit.family.params.index(f"{name}[{label}]") for label in labels]
+        _by_level(panel, fit.theta[..., places], labels, prob)
+        panel.set(xlabel=literal(name), ylabel=literal(grouping))
     return with_shared_legend(axes, 2, ax)
+
+
+def _by_level(panel: Any, draws: Array, labels: Sequence[str], prob: float) -> tuple[Array, Array]:
+    """Draw each level's median and interval. Return the levels' order, and those three lines."""
+    ends = bounds_round_median(draws.reshape(-1, len(labels)), prob)
+    order, y, named = np.argsort(ends[1]), np.arange(len(labels)), len(labels) <= _MOST_NAMED
+    low, middle, high = ends[:, order]
+    panel.hlines(y, low, high, color=MODEL, alpha=0.35, lw=3 if named else 0.5)
+    label = f"partly pooled, with {100 * prob:g}% interval"
+    panel.plot(middle, y, "o", c=MODEL, ms=_marker_size(len(labels)), label=label)
+    shown = [literal(labels[k]) for k in order] if named else []
+    panel.set_yticks(range(len(shown)), shown, fontsize="small")
+    panel.set_ylim(-0.7, len(y) - 0.3)
+    return order, ends
+
+
+def _marker_size(levels: int) -> float:
+    return 5 if levels <= _MOST_NAMED else 1.5
+
+
+def _effect(panel: Any, fit: WeightedSolution, effect: Effect, prob: float) -> None:
+    draws = fit.theta[..., fit.family.places[effect.name]]
+    order, ends = _by_level(panel, draws, effect.labels, prob)
+    edge, y = 1.25 * np.abs(ends).max(), np.arange(len(order))
+    own = _unpooled(fit, effect, edge)[order]
+    style = {"c": COLOURS[0], "mfc": "none", "ms": _marker_size(len(y))}
+    inside = np.abs(own) < edge
+    panel.plot(own[inside], y[inside], "o", label="the level alone", **style)
+    for side, marker in ((own == -edge, "<"), (own == edge, ">")):
+        panel.plot(0.97 * own[side], y[side], marker, **style)
+    panel.axvline(0, c=DATA, lw=0.8)
+    what = f"slope of {effect.term} in" if effect.slope else "predictor of"
+    xlabel = literal(f"effect on the {what} {effect.parameter}")
+    panel.set(xlabel=xlabel, ylabel=literal(effect.grouping), xlim=(-edge, edge))
 
 
 def _unpooled(fit: WeightedSolution, effect: Effect, edge: float) -> Array:

@@ -8,6 +8,7 @@ may be a formula of other parameters, or of new names that have priors themselve
 
 from bayescens.priors.elicited import Between
 from bayescens.priors.laws import (
+    LKJ,
     Beta,
     Exponential,
     Flat,
@@ -33,6 +34,7 @@ __all__ = [
     "Exponential",
     "Flat",
     "Gamma",
+    "LKJ",
     "LogNormal",
     "Normal",
     "Prior",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import positive, real
+from bayescens.common.arguments import positive, real, whole
 from bayescens.common.types import Tensor
 from bayescens.engine.logmath import pt
 from bayescens.errors import InputError
@@ -467,3 +467,52 @@ class Uniform(Prior):
 
     def to_pymc(self, pm: Any) -> Any:
         return _in_doubles(pm.Uniform, self.low, self.high)
+
+
+@dataclass(frozen=True, repr=False)
+class LKJ(Prior):
+    """The LKJ prior of a correlation matrix R, p(R) ∝ det(R)^(eta - 1).
+
+    It is for the correlations of random slopes, which take it all at once under a name such as
+    ``scale.cor(lot)``. For one correlation, p(r) ∝ (1 - r²)^(eta - 2 + size/2).
+
+    Parameters
+    ----------
+    eta : float, default 1
+        With 1, every matrix is equally likely. A larger value favours smaller correlations.
+    size : int, default 2
+        The number of rows of the matrix. Under a name such as ``scale.cor(lot)`` it is set for you.
+
+    Examples
+    --------
+    >>> bc.priors.LKJ(2).support
+    (-1.0, 1.0)
+    """
+
+    eta: Any = 1.0
+    size: Any = 2
+    textual = ("eta",)
+
+    def __post_init__(self) -> None:
+        self._check(eta=positive)
+        self._set(size=whole("a prior's size", self.size, 2))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    @staticmethod
+    def log_kernel(theta: Tensor, eta: Tensor, size: Tensor) -> Tensor:
+        return (eta - 2 + size / 2) * (pt.log1p(theta) + pt.log1p(-theta))
+
+    @staticmethod
+    def log_normaliser(eta: Tensor, size: Tensor) -> Tensor:
+        shape = eta - 1 + size / 2
+        return Beta.log_normaliser(shape, shape) - (2 * shape - 1) * np.log(2)
+
+    def _centre(self) -> float:
+        return 0.0
+
+    def to_scipy(self, stats: Any) -> Any:
+        shape = self.eta - 1 + self.size / 2
+        return stats.beta(shape, shape, loc=-1, scale=2)

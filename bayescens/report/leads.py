@@ -13,7 +13,7 @@ from bayescens.checking.strata import incidence, named, strata
 from bayescens.common.digits import plain
 from bayescens.common.markup import prose_list
 from bayescens.common.specs import FrozenMap
-from bayescens.families.design import DEFECTIVE, MODE, PART, Feature, Predictor
+from bayescens.families.design import DEFECTIVE, MODE, PART, Effect, Feature, Predictor
 from bayescens.inference.solution import Solution
 from bayescens.inference.weighted.quantiles import bounds_round_median
 from bayescens.models.kinds.effects import New
@@ -96,7 +96,8 @@ def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
 def _laws(say: Writer, predictor: Predictor, use: Conditions) -> Iterator[str]:
     sign = _time_sign(say.post, predictor.parameter)
     whose = f" of {predictor.mode}" if predictor.mode else ""
-    stress_of_each_term = [name for term in predictor.slopes.values() for name in set(term.needs)]
+    terms = *predictor.slopes.values(), *predictor.offsets
+    stress_of_each_term = [name for term in terms for name in set(term.needs)]
     for coefficient, feature in predictor.slopes.items():
         law = _LAWS.fullmatch(feature.label)
         if not sign or not law or len(feature.needs) != 1:
@@ -127,6 +128,8 @@ def _local_slope(say: Writer, predictor: Predictor, feature: Feature, use: Condi
     sign = _time_sign(say.post, predictor.parameter)
     rates = [sign * change(term) / change(feature) for term in predictor.slopes.values()]
     text = " + ".join(f"({rate!r})*b{k}" for k, rate in enumerate(rates))
+    for offset in predictor.offsets:
+        text += f" + ({sign * change(offset) / change(feature)!r})"
     return say.formula(text, **{f"b{k}": name for k, name in enumerate(predictor.slopes)})
 
 
@@ -213,15 +216,33 @@ def in_a_new_group(post: Solution) -> dict[str, New]:
     return {name: New() for name in design.needs if name not in design.required}
 
 
+def _slope_of_groups(say: Writer, effect: Effect) -> str:
+    text = (
+        f"The slope of {effect.term} differs between levels of {effect.grouping} by {effect.sd}, "
+        f"which is {say.about(effect.sd)}."
+    )
+    for partner, name in zip(effect.partners, effect.correlations, strict=False):
+        other = "the intercept" if partner == "1" else f"that of {partner}"
+        text += f" Its correlation with {other} is {say.about(name)}."
+    return text
+
+
 def groups(say: Writer, use: Conditions) -> Iterator[str]:
     """How much the groups of each random effect differ, and the life in a new one."""
     post = say.post
     deciles = "where a tenth are better or worse still"
     for effect in post.family.design.effects:
         spread = say.about(effect.sd)
+        if effect.slope:
+            yield _slope_of_groups(say, effect)
+            continue
         text = f"The spread between levels of {effect.grouping}, {effect.sd}, is {spread}."
         factor = plain(np.exp(_DECILES * say.figures.estimate(effect.sd).value))
-        if _time_sign(post, effect.parameter):
+        if slopes := [
+            e.term for e in post.family.design.effects if e.matrix == effect.matrix and e.slope
+        ]:
+            text += f" That is where {prose_list(slopes)} would be 0."
+        elif _time_sign(post, effect.parameter):
             text += f" So a good one lasts {factor} times as long as a bad one, {deciles}."
         elif effect.parameter.endswith("hazard"):
             text += f" So a bad one has {factor} times the hazard of a good one, {deciles}."

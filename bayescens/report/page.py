@@ -188,6 +188,8 @@ def _curves(post: WeightedSolution, answer: Opening) -> Section:
         section.draw("The fraction that each mode fails.", plots.incidence(post, prob))
     if "forest" in design.plots:
         section.draw("The effect of each covariate.", plots.forest(post, prob))
+    if "smooth" in design.plots:
+        section.draw("The shape of each smooth term.", plots.smooth(post, prob))
     if "effects" in design.plots:
         section.draw("How the groups differ.", plots.effects(post, prob))
     if spans := [target.within for target in answer.figures.asked if isinstance(target, Failures)]:
@@ -213,7 +215,7 @@ def _details(figures: Figures, targets: list[Target]) -> Section:
         "A numerical error is how much a figure would change in another run of the computation. It "
         "is not the uncertainty that the data leave, which is in the bounds."
     )
-    if not post.family.design.effects:
+    if not post.family.design.hierarchical:
         table["MLE"] = [_plug_in(post, target) for target in targets]
         caption += " The MLE, or maximum likelihood estimate, uses no prior."
     section.tabulate(table, caption)

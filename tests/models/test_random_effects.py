@@ -12,6 +12,7 @@ from bayescens.models.kinds.mapping import at
 from bayescens.models.layers import ordered, sites, unlayered
 from bayescens.models.likelihood import family_for
 from bayescens.targets import resolve
+from tests.problems.densities import assert_same_density
 
 RNG = np.random.default_rng(1)
 LOT, WAFER = np.repeat(list("ABC"), 8), np.tile([1, 2], 12)
@@ -127,7 +128,8 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
     priors = {"shape": "Gamma(2, 1)", "scale": "Gamma(3, 2)", "hazard.kv": "Normal(0, 1)"}
     problem = pose(DATA, model, priors)
     found = sites(problem, RNG.normal(0, 0.3, (5, problem.size)))
-    built, members = pymc_model.build(problem, np.ones(problem.size), found)
+    built = pymc_model.build(problem, np.ones(problem.size), found)
+    members = [built[f"hazard.effect({group})"] for group in ("wafer", "lot")]
     outputs = [built.logp(jacobian=False), *built.replace_rvs_by_values(members)]
     function = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
     point = {v.name: RNG.normal(0, 0.5, v.type.shape) for v in built.value_vars}
@@ -143,7 +145,7 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
     exact += stats.gamma.logpdf([shape, scale], [2, 3], scale=[1, 0.5]).sum()
     exact += stats.norm.logpdf(slope) + stats.halfnorm.logpdf([sd_lot, sd_wafer]).sum()
     for effects, sd, site in ((wafer, sd_wafer, found[0]), (lot, sd_lot, found[1])):
-        jacobian = -np.log(site.precision + sd**-2).sum() / 2
+        jacobian = -np.log(site.diagonal + sd**-2).sum() / 2
         exact += stats.norm.logpdf(effects, 0, sd).sum() + jacobian
     assert logp == pytest.approx(exact)
 
@@ -152,6 +154,7 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
     ("model", "priors"),
     [
         (bc.ProportionalHazards("weibull", "~ kv + (1|lot) + (1|wafer)"), {}),
+        (bc.Model("weibull", scale="~ kv + (kv + C(wafer)|lot) + (kv||wafer)"), {}),
         (bc.Model("lognormal", mu="~ (1|lot)", sigma="~ kv + (1|wafer)"), {}),
         (
             bc.Model("weibull", scale="~ wafer + (1|lot)"),
@@ -162,28 +165,12 @@ def test_the_pymc_model_is_the_posterior_with_its_layers_standardised():
 def test_the_sampler_has_the_density_of_the_pymc_model(model, priors):
     problem, rng = pose(DATA, model, priors or None), np.random.default_rng(3)
     found = sites(problem, rng.normal(0, 0.3, (5, problem.size)))
-    built, members = pymc_model.build(problem, np.ones(problem.size), found)
-    own, order = unlayered(problem), ordered(problem)
-    size = len(own) + len(found[0].shift)
+    size = len(unlayered(problem)) + len(found[0].shift)
     frame = Frame(found, rng.normal(0, 0.3, size), np.tril(rng.normal(0, 0.3, (size, size))))
-    density = standardised(problem, frame, 2)
-    outputs = [built.logp(), *built.replace_rvs_by_values(members)]
-    function = built.compile_fn(outputs, inputs=built.value_vars, mode="FAST_COMPILE")
-    variables = [built[problem.family.params[j]] for j in own] + built.free_RVs[len(own) :]
-    values = [built.rvs_to_values[v] for v in variables]
-    ends = np.cumsum([np.prod(v.type.shape, dtype=int) for v in values])[:-1]
-    gaps = []
-    for w in rng.normal(0, 0.5, (3, len(order))):
-        x = np.r_[frame.centre + frame.root @ w[:size], w[size:]]
-        parts = zip(values, np.split(x, ends), strict=True)
-        expected, *layers = function({v.name: part.reshape(v.type.shape) for v, part in parts})
-        logp, gradient = density(w)
-        gaps.append(logp - expected)
-        assert density.expanded(w)[order] == pytest.approx(np.r_[x[: len(own)], *layers])
-        assert density.expanded(w)[-2:] == pytest.approx(w[:2])
-        slopes = [(density(w + h)[0] - density(w - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(w))]
-        assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-5)
-    assert np.ptp(gaps) < 1e-8
+    built = pymc_model.build(problem, np.full(problem.size, 0.5), found)
+    w = rng.normal(0, 0.5, (3, len(ordered(problem))))
+    assert_same_density(built, problem, frame, w)
+    assert standardised(problem, frame, 2).expanded(w[0])[-2:] == pytest.approx(w[0, :2])
 
 
 def test_a_simulation_draws_the_effects():
@@ -199,7 +186,6 @@ def test_a_simulation_draws_the_effects():
 @pytest.mark.parametrize(
     ("refused", "words"),
     [
-        (lambda: bc.Model("weibull", scale="~ (kv|lot)"), "Slopes cannot be random"),
         (lambda: bc.Model("weibull", scale="~ 1|lot"), r"as \(1\|lot\)"),
         (lambda: bc.Model("weibull", scale="~ (1|log(kv))"), "name the column"),
         (lambda: bc.fit(DATA, bc.Model("weibull", scale="~ (1|lots)")), "did you mean 'lot'"),
@@ -210,7 +196,6 @@ def test_a_simulation_draws_the_effects():
         (lambda: bc.fit(DATA, bc.Mixture(a=BY_LOT, b="weibull")), "cannot have random effects"),
         (lambda: bc.fit(DATA, BY_LOT, {"scale.sd(lot)": "Reciprocal()"}), r"sd\(lot\) a proper"),
         (lambda: bc.fit(DATA.subset([0, 8, 16]), BY_LOT), "give shape a proper prior"),
-        (lambda: bc.from_draws(None, DATA, BY_LOT), "takes no random effects"),
         (lambda: bc.potential("life", DATA, BY_LOT), "a value for each row"),
         (lambda: value(BY_LOT, "At(B10, lot=D)"), r"no level 'D'.*New\(\)"),
         (lambda: value(BY_LOT, "At(B10, lot='New()')"), "no level"),

@@ -23,6 +23,7 @@ from bayescens.inference.one_sample import pose
 from bayescens.paper import mathematics, sample as analysis
 from bayescens.study import replicates
 from tests.problems import doors
+from tests.problems.densities import assert_model_is_the_posterior
 from tests.problems.models import log_likelihood
 from tests.problems.reference import Reference
 from tests.problems.refusals import CLASSICAL, EXACT, is_allowed
@@ -141,6 +142,7 @@ class Trial:
             self.check_maximum()
         if self.method not in EXACT:
             return
+        assert_model_is_the_posterior(self.result)
         if self.problem.structure.effects:  # no other method takes them
             self.judge(self.result)
             return

@@ -41,5 +41,6 @@ FAMILY = Family(
         unimodal=True,
         location="rate",
         typed="1 - exp(-rate*x)",
+        in_pymc=(("rate", "lam"),),
     ),
 )

@@ -89,5 +89,6 @@ FAMILY = Family(
         logquantile,
         location="rate",
         typed="gammainc(shape, rate*x)",
+        in_pymc=(("shape", "alpha"), ("rate", "beta")),
     ),
 )

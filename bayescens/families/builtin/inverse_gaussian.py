@@ -50,5 +50,6 @@ FAMILY = Family(
         lambda *args: _tails(*args)[1],
         lambda mu, shape: pt.log(mu) + 0 * shape,
         typed="Phi(sqrt(lambda/x)*(x/mu - 1)) + exp(2*lambda/mu)*Phi(-sqrt(lambda/x)*(x/mu + 1))",
+        in_pymc=(("lambda", "lam"),),
     ),
 )

@@ -47,5 +47,6 @@ FAMILY = Family(
         location="scale",
         typed="1 - exp(-(x/scale)^shape)",
         aliases=(("beta", "shape"), ("β", "shape"), ("eta", "scale"), ("η", "scale")),
+        in_pymc=(("shape", "alpha"), ("scale", "beta")),
     ),
 )

@@ -32,7 +32,9 @@ def _log_times(problem: Problem) -> Array:
 
 def _slopes(problem: Problem) -> Array:
     """Return which parameters are slopes. These start at 0, which suits any unit of a covariate."""
-    return np.isin(problem.family.params, list(problem.family.design.slopes))
+    design = problem.family.design
+    intercepts = {name for predictor in design.predictors for name in predictor.level_intercepts}
+    return np.isin(problem.family.params, list(design.slopes.keys() - intercepts))
 
 
 def _shifts(problem: Problem) -> Array:

@@ -8,7 +8,7 @@ from bayescens.inference.geometry.newton import Maximum, invert
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.runs import Run, Settings, checked
 from bayescens.inference.mcmc.standardised import Frame, standardised
-from bayescens.models.kinds.effects import deviation
+from bayescens.models.kinds.effects import drawn_effects
 from bayescens.models.layers import layers, sites, unlayered
 from bayescens.models.problem import Problem
 
@@ -29,7 +29,7 @@ def sample_layered(problem: Problem, mode: Maximum, settings: Settings, seed: in
     with step("tuning"):
         density = standardised(problem, _tuned(problem, mode, rng, settings.cores))
     u, stats = nutpie.sample_without_divergence(density, seed=_seed(rng), **settings.of_nutpie)
-    return checked(problem, _with_unseen_levels(problem, np.concatenate(u), rng), stats)
+    return checked(problem, with_unseen_levels(problem, np.concatenate(u), rng), stats)
 
 
 def _seed(rng: np.random.Generator) -> int:
@@ -68,7 +68,7 @@ def _tuned(problem: Problem, mode: Maximum, rng: np.random.Generator, cores: int
 
         new_sites = sites(problem, u)
         change = max(
-            np.median(np.abs(np.log1p(old.precision) - np.log1p(new.precision)))
+            np.median(np.abs(np.log1p(old.diagonal) - np.log1p(new.diagonal)))
             for old, new in zip(frame.sites, new_sites, strict=True)
         )
         centre = frame.centre + frame.root @ w.mean(axis=0)
@@ -86,22 +86,21 @@ def _rotated(problem: Problem) -> int:
     `_MOST_ROTATED` members. The finest layer is left out: given the rest, its members are
     independent.
     """
-    coarser_sizes = [len(layer.places) for layer in layers(problem)[:-1]]
+    coarser_sizes = [layer.places.size for layer in layers(problem)[:-1]]
     member_counts = np.cumsum([0, *coarser_sizes])
     return len(unlayered(problem)) + member_counts[member_counts <= _MOST_ROTATED].max()
 
 
-def _with_unseen_levels(problem: Problem, u: Array, rng: np.random.Generator) -> Array:
+def with_unseen_levels(problem: Problem, u: Array, rng: np.random.Generator) -> Array:
     """Draw the effect of a level not yet seen, for each random effect, and return ``u``.
 
     ``u`` has shape (draws, unknowns), and is filled in place. No data bear on such a level, so it
-    needs no sampler: it is normal, with each draw's standard deviation of the effect.
+    needs no sampler: it is normal, with each draw's covariance of the effects.
     """
     family = problem.family
     size = len(family.params)
     theta = problem.coordinates.first(size).theta(u[None, :, :size])[0]
-    for effect in family.design.effects:
-        (sd,) = deviation(family, effect)(*theta.T)
-        unseen_level = family.places[effect.name].stop
-        u[:, unseen_level] = sd * rng.standard_normal(len(u))
+    for effects in family.design.effect_sets:
+        unseen_level = [family.places[effect.name].stop for effect in effects]
+        u[:, unseen_level] = drawn_effects(family, effects, theta, 1, rng)[..., 0].T
     return u

@@ -16,7 +16,7 @@ from bayescens.engine.tracing import trace
 from bayescens.inference.mcmc.density import Density, expand, logp
 from bayescens.models.coordinates import composed
 from bayescens.models.kinds.mapping import without_effects
-from bayescens.models.layers import Site, layers, member, ordered, unlayered
+from bayescens.models.layers import Site, layers, members, ordered, unlayered
 from bayescens.models.likelihood import term_tape
 from bayescens.models.problem import Problem
 from bayescens.priors import Flat
@@ -88,13 +88,16 @@ def standardised(problem: Problem, frame: Frame, kept: int = 0) -> Density:
     point = [*map(At, range(parameter_count)), *coordinates.bounds[0]]
     first_member = unlayered_count
     for layer, site in zip(layers(problem), frame.sites, strict=True):
-        members = first_member + np.arange(len(layer.places))
-        first_member += len(layer.places)
-        initial_memory[shift_places[members]] = site.shift
-        stages.append(product(shift_places[members[site.rows]], order[site.columns], -site.values))
-        tape = composed(_layer_tape(layer.law), coordinates.kinds)
-        inputs = [*point, At(z_places[members]), At(shift_places[members]), site.precision]
-        stages.append(Stage(tape, inputs, [total, At(layer.places)], np.ones(len(members))))
+        own = first_member + np.arange(layer.places.size)
+        first_member += layer.places.size
+        initial_memory[shift_places[own]] = site.shift
+        stages.append(product(shift_places[own[site.rows]], order[site.columns], -site.values))
+        by_member = own.reshape(layer.places.shape).T
+        tape = composed(_layer_tape(layer.law, len(by_member)), coordinates.kinds)
+        inputs = [*point, *map(At, z_places[by_member]), *map(At, shift_places[by_member])]
+        inputs.extend(site.precision.reshape(len(layer.places), -1).T)
+        outputs = [total, *map(At, layer.places.T)]
+        stages.append(Stage(tape, inputs, outputs, np.ones(len(layer.places))))
 
     prior = _with_flat_layers(problem).prior_factor(coordinates.kinds, jacobian=True)
     stages.append(Stage(prior.tape, [*point, *prior.rows[0]], [total], np.ones(1)))
@@ -128,20 +131,26 @@ def _with_flat_layers(problem: Problem) -> Problem:
 
 
 @lru_cache(maxsize=64)
-def _layer_tape(law: Tape) -> Tape:
-    """Return the tape from (z, shift, precision, *parameters) to (log density of z, member).
+def _layer_tape(law: Tape, size: int) -> Tape:
+    """Return the tape from (*z, *shift, *precision, *parameters) to (log density of z, *members).
 
-    z is a standardised member of a layer. ``law`` gives the layer's mean and standard deviation
-    from the parameters.
+    z is the ``size`` standardised members of one level of a layer, whose law is ``law``.
     """
+    own = 2 * size + size**2
 
-    def formula(z: Tensor, *site_and_law: Tensor) -> list[Tensor]:
-        mean, sd, member_at = member(*site_and_law)
-        return [-(((z - mean) / sd) ** 2) / 2 - pt.log(sd), member_at(z)]
+    def formula(*inputs: Tensor) -> list[Tensor]:
+        terms = []
 
-    builder = Builder(3 + law.arity)
-    inputs = [*builder.inputs[:3], *builder.splice(law, builder.inputs[3:])]
-    return builder.finish(builder.splice(trace(formula, 5), inputs))
+        def normal(k: int, mean: Tensor, sd: Tensor) -> Tensor:
+            terms.append(-(((inputs[k] - mean) / sd) ** 2) / 2 - pt.log(sd))
+            return inputs[k]
+
+        values = members(inputs[size : 2 * size], inputs[2 * size : own], inputs[own:], normal)
+        return [sum(terms), *values]
+
+    builder = Builder(own + law.arity)
+    inputs = [*builder.inputs[:own], *builder.splice(law, builder.inputs[own:])]
+    return builder.finish(builder.splice(trace(formula, len(inputs)), inputs))
 
 
 def _run_stages(code: Writer, count_place: int) -> list[str]:

@@ -33,7 +33,7 @@ def sample(region: Region, settings: Settings, seeds: Sequence[int]) -> Iterator
     for i, seed in enumerate(seeds[: len(region.problem)]):
         problem = region.problem[i : i + 1]
         mode = problem.coordinates.theta(region.mode.u[i][None])[0]
-        model, options = pymc_model.build(problem, mode).model, _options(settings, seed)
+        model, options = pymc_model.build(problem, mode), _options(settings, seed)
         with silenced(), model, step("sampling", shown=False):  # PyMC has a bar of its own
             if options["progressbar"]:  # which it draws only once it has compiled
                 print("PyMC is compiling the model.", file=sys.stderr)

@@ -1,7 +1,7 @@
 """From whatever stands where a family goes, or from its record in a file, to a family."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from bayescens.common.types import Array
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.models.kinds import (  # noqa: F401 (they register)
+    by_level,
     competing,
     limited,
     mixture,
@@ -19,6 +20,7 @@ from bayescens.models.kinds import (  # noqa: F401 (they register)
     shared,
     step_stress,
 )
+from bayescens.models.kinds.features import slope_moments
 from bayescens.models.kinds.hyperparameters import without_hyperparameters
 from bayescens.models.kinds.model_family import ModelFamily
 from bayescens.models.kinds.specification import Modelled, Schema, Structure
@@ -47,18 +49,26 @@ class _Bound(ModelFamily):
 
 
 def bind(
-    model: Modelled, columns: Mapping[str, Array] | None = None, lines: Array | None = None
+    model: Modelled,
+    columns: Mapping[str, Array] | None = None,
+    lines: Array | None = None,
+    count: Array | None = None,
 ) -> Family:
-    """The family of a model on data with these covariates."""
+    """The family of a model on data with these covariates, and so many units in each row."""
     given = Structure.part(model)
     if isinstance(given, Family):
         return given
-    return _built(given, Schema.of(given.columns(), columns or {}, lines, given.groups()))
+    schema = Schema.of(given, columns or {}, lines, count)
+    return _built(
+        given, replace(schema, moments=slope_moments(given, schema, columns or {}, count))
+    )
 
 
-def bind_to_levels(model: Modelled, levels: Mapping[str, Array]) -> Family:
+def bind_to_levels(
+    model: Modelled, levels: Mapping[str, Array], count: Array | None = None
+) -> Family:
     """`bind`, where a plan sets the covariates."""
-    family = bind(model, levels)
+    family = bind(model, levels, None, count)
     if stepped := levels.keys() & family.design.steps.keys():
         raise InputError(f"{min(stepped)} is stepped by the model, so a plan cannot set it too")
     return family
@@ -71,15 +81,16 @@ def _built(model: Structure, schema: Schema) -> Family:
         _built(part, inner) if isinstance(part, Structure) else without_hyperparameters(part)
         for part in model.parts
     ]
-    if type(model) is not regression.Model and any(part.design.repair for part in parts):
+    takes_repairs = type(model) in (regression.Model, by_level.ByLevel)
+    if not takes_repairs and any(part.design.repair for part in parts):
         kind = type(model).__name__
         raise InputError(f"{kind} cannot take a Repairable; write Repairable({kind}(...))")
     return _Bound.extending(model.build(parts, inner), model=model, schema=schema)
 
 
 def fixing(family: Family, values: Mapping[str, float]) -> Family:
-    schema = family.schema if isinstance(family, _Bound) else Schema.of({}, {}, None)
-    return _built(regression.Model(family, **values), schema)
+    model = regression.Model(family, **values)
+    return _built(model, family.schema if isinstance(family, _Bound) else Schema.of(model, {}))
 
 
 def from_record(record: Any) -> Any:

@@ -4,9 +4,9 @@ A family's `unknowns` are its parameters and then, for each of its effects, a va
 and one for a level not yet seen.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -44,26 +44,82 @@ class New:
         return "New()"
 
 
-def deviation(family: Family, effect: Effect) -> Tape:
-    """An effect's standard deviation, as a tape of the parameters."""
-    builder = Builder(len(family.params))
-    if effect.sd in family.params:
-        return builder.finish([builder.inputs[family.params.index(effect.sd)]])
-    tape = family.design.quantities.get(effect.sd)
+def _of_parameters(family: Family, builder: Builder, theta: Sequence[int], name: str) -> int:
+    """The node of a standard deviation or a correlation, which may have been fixed or shared."""
+    if name in family.params:
+        return theta[family.params.index(name)]
+    tape = family.design.quantities.get(name)
     if tape is None or tape.depends_on(range(family.width))[tape.outputs[0]]:
-        raise InputError(f"{effect.sd} must be the same for every unit; give it a prior")
-    unused = [builder.const(np.nan)] * family.width
-    return builder.finish(builder.splice(tape, unused + builder.inputs))
+        raise InputError(f"{name} must be the same for every unit; give it a prior")
+    return builder.splice(tape, [*[builder.const(np.nan)] * family.width, *theta])[0]
+
+
+def _correlation_root(
+    family: Family, effects: Sequence[Effect], builder: Builder, theta: Sequence[int]
+) -> list[list[int]]:
+    """The Cholesky factor of the effects' correlation matrix, from their partial correlations.
+
+    Those may each lie anywhere between -1 and 1, and the matrix is still positive definite.
+    """
+    op, one = builder.apply, builder.const(1)
+    terms, root = [effect.term for effect in effects], []
+    for i, effect in enumerate(effects):
+        row, left = [builder.const(0)] * len(effects), one  # left: the length not yet used
+        for partner, name in zip(effect.partners, effect.partial_correlations, strict=False):
+            r = _of_parameters(family, builder, theta, name)
+            row[terms.index(partner)] = op("mul", r, left)
+            left = op("mul", left, op("sqrt", op("mul", op("sub", one, r), op("add", one, r))))
+        row[i] = left
+        root.append(row)
+    return root
+
+
+def covariance_root(family: Family, effects: Sequence[Effect]) -> Tape:
+    """The Cholesky factor of a set's covariance, row by row, as a tape of the parameters."""
+    builder = Builder(len(family.params))
+    rows = _correlation_root(family, effects, builder, builder.inputs)
+    deviations = (_of_parameters(family, builder, builder.inputs, e.sd) for e in effects)
+    pairs = zip(deviations, rows, strict=True)
+    return builder.finish([builder.apply("mul", sd, entry) for sd, row in pairs for entry in row])
+
+
+def roots_at(family: Family, effects: Sequence[Effect], theta: Array) -> Array:
+    """The same at parameters (sets, parameters), in the shape (sets, effects, effects)."""
+    entries = covariance_root(family, effects)(*theta.T[: len(family.params)])
+    return np.stack(entries, axis=-1).reshape(len(theta), len(effects), len(effects))
+
+
+def correlations(family: Family) -> dict[str, Tape]:
+    """That of each pair of correlated effects, as a tape of (*features, *parameters)."""
+    builder, found = Builder(family.width + len(family.params)), {}
+    for effects in (own for own in family.design.effect_sets if any(e.partners for e in own)):
+        root = _correlation_root(family, effects, builder, builder.inputs[family.width :])
+        rows = {effect.term: row for effect, row in zip(effects, root, strict=True)}
+        for effect in effects:
+            for partner, name in zip(effect.partners, effect.correlations, strict=False):
+                found[name] = builder.finish([dot(builder, rows[partner], rows[effect.term])])
+    return found
+
+
+def dot(builder: Builder, a: Sequence[int], b: Sequence[int]) -> int:
+    products = (builder.apply("mul", *pair) for pair in zip(a, b, strict=True))
+    return reduce(partial(builder.apply, "add"), products)
+
+
+def drawn_effects(
+    family: Family, effects: Sequence[Effect], theta: Array, levels: int, rng: np.random.Generator
+) -> Array:
+    """A set's values at so many new levels, in the shape (effects, sets, levels)."""
+    scores = rng.standard_normal((len(effects), len(theta), levels))
+    return np.einsum("sij,jsl->isl", roots_at(family, effects, theta), scores)
 
 
 def with_drawn_effects(family: Family, theta: Array, rng: np.random.Generator) -> Array:
     """All the unknowns, from parameters of shape (sets, parameters)."""
-    drawn = (
-        deviation(family, effect)(*theta.T)[0][:, None]
-        * rng.standard_normal((len(theta), len(effect.levels) + 1))
-        for effect in family.design.effects
-    )
-    return np.hstack([theta, *drawn])
+    columns = [theta]
+    for effects in family.design.effect_sets:
+        columns.extend(drawn_effects(family, effects, theta, len(effects[0].levels) + 1, rng))
+    return np.hstack(columns)
 
 
 def place_under(family: Family, effect: Effect, given: Mapping[str, Any]) -> int | None:

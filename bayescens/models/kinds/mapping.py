@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial, reduce
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayescens.engine.tracing import rebuild
 from bayescens.errors import InputError
 from bayescens.families.design import MODE, Columns, Design, Effect, Feature, Ranges
 from bayescens.families.family import REAL, Family, Formulas
-from bayescens.models.kinds.effects import Averaged, New, deviation, place_under
+from bayescens.models.kinds.effects import Averaged, New, covariance_root, dot, place_under
 from bayescens.models.kinds.model_family import ModelFamily
 
 
@@ -126,32 +126,50 @@ def at(family: Family, conditions: tuple[tuple[str, Any], ...] = ()) -> Family:
             values.append(None if place is None else builder.inputs[place])
         else:
             values.append(builder.const(_value(feature, columns, given)))
-    return _with_features(family, chosen, builder, values)
+    slopes = {e.name: _value(e.slope, columns, given) for e in chosen.design.effects if e.slope}
+    return _with_features(family, chosen, builder, values, slopes)
 
 
 def _with_features(
-    family: Family, chosen: Family, builder: Builder, given: list[int | None]
+    family: Family,
+    chosen: Family,
+    builder: Builder,
+    given: list[int | None],
+    slopes: Mapping[str, float],
 ) -> Family:
-    """``given`` has the node of each of chosen's features; None for an effect to integrate out."""
-    theta = builder.inputs[: len(family.params)]
+    """``given`` has the node of each of chosen's features; None for an effect to integrate out.
+
+    ``slopes`` has what each random slope multiplies.
+    """
+    theta, features = builder.inputs[: len(family.params)], chosen.design.features
     values = [builder.const(0) if node is None else node for node in given]
-    unstated: dict[str, dict[int, Effect]] = {}  # by parameter, and by place among the features
-    for k, feature in enumerate(chosen.design.features):
-        if feature.effect and given[k] is None:
-            unstated.setdefault(feature.effect.parameter, {})[k] = feature.effect
     ranges = dict.fromkeys(family.unknowns, REAL) | family.ranges
     law = mapped(
         chosen, ranges, Design(repair=chosen.design.repair), builder.finish([*values, *theta])
     )
-    if not unstated:
+    unstated = {
+        f.effect.name for f, node in zip(features, given, strict=True) if f.effect and node is None
+    }
+    by_parameter: dict[str, list[list[Effect]]] = {}
+    for effects in chosen.design.effect_sets:
+        if effects[0].name in unstated and any(slopes.get(e.name, 1.0) for e in effects):
+            by_parameter.setdefault(effects[0].parameter, []).append(effects)
+    if not by_parameter:
         return law
     integrals = []
-    for effects in unstated.values():  # those of one predictor add up to one normal
-        each = {e.name: builder.splice(deviation(family, e), theta)[0] for e in effects.values()}
-        squares = (builder.apply("mul", sd, sd) for sd in each.values())
-        total = builder.apply("sqrt", reduce(partial(builder.apply, "add"), squares))
-        integrals.append(tuple(k for k, e in effects.items() if e.name == next(iter(each))))
-        values = [total if k in integrals[-1] else value for k, value in enumerate(values)]
+    for sets in by_parameter.values():
+        # The effects of one predictor add up to one normal, which any one of them can carry.
+        weights = {e.name: slopes.get(e.name, 1.0) for effects in sets for e in effects}
+        carrier = max(weights, key=lambda name: abs(weights[name]))
+        parts = []
+        for effects in sets:
+            root = builder.splice(covariance_root(family, effects), theta)
+            own = [builder.const(weights[e.name] / weights[carrier]) for e in effects]
+            parts += [dot(builder, own, root[j :: len(effects)]) for j in range(len(effects))]
+        total = builder.apply("sqrt", dot(builder, parts, parts))
+        places = [k for k, f in enumerate(features) if f.effect and f.effect.name == carrier]
+        integrals.append(tuple(places))
+        values = [total if k in places else value for k, value in enumerate(values)]
     mapping = builder.finish([*values, *theta])
     return Averaged.extending(law, within=chosen, mapping=mapping, open_effects=tuple(integrals))
 

@@ -42,7 +42,7 @@ class ProportionalHazards(Model):
         if not (isinstance(formula, str) and formula.lstrip().startswith("~")):
             raise InputError(f"give a linear predictor, such as '~ kv + lot', not {formula!r}")
         super().__init__(model, hazard=formula)
-        if not any(self._factors()):
+        if not any(self._own_factors()):
             raise InputError(f"{formula!r} has no covariate; name one, or fit the baseline alone")
 
     def arguments(self) -> tuple[list[Any], dict[str, Any]]:

@@ -10,20 +10,28 @@ from typing import Any, ClassVar, NamedTuple
 from bayescens.common.arguments import real, squash
 from bayescens.common.specs import keyword_text, number_text
 from bayescens.data.names import words
+from bayescens.engine.formula.factors import Factor
 from bayescens.engine.formula.parser import Node, parse
 from bayescens.engine.formula.tapes import tape_of
-from bayescens.engine.formula.terms import Factor, Terms, parse_terms
+from bayescens.engine.formula.terms import Random, Terms, parse_terms
 from bayescens.engine.tape import Builder
 from bayescens.errors import InputError
 from bayescens.families.custom import parameter_ranges
-from bayescens.families.design import Feature, Predictor, Ranges
+from bayescens.families.design import Design, Feature, Predictor, Ranges
 from bayescens.families.family import POSITIVE, REAL, Family
-from bayescens.models.kinds.features import effect_feature, numeric_feature, term_features
+from bayescens.models.kinds.effects import correlations
+from bayescens.models.kinds.features import (
+    design_columns,
+    effect_features,
+    numeric_feature,
+    whole_factor,
+)
 from bayescens.models.kinds.mapping import reparameterised
 from bayescens.models.kinds.model_family import ModelFamily
-from bayescens.models.kinds.specification import Group, Schema, Structure
+from bayescens.models.kinds.specification import Schema, Structure
 
 _MOST_COEFFICIENTS = 100
+_CORRELATION = (-1.0, 1.0)
 # The built-in families' locations of log time, whose linear predictors keep them log-concave.
 _LOCATIONS = {"scale", "mu", "rate"}
 
@@ -37,11 +45,12 @@ class Model(Structure):
     **formulas : float or str
         For any of its parameters. A number fixes it. Text such as ``"~ log(kv) + lot"`` is a
         linear predictor with an intercept: for the log of a positive parameter, the logit of a
-        bounded one, or a real one as it is. It takes ``a:b``, ``a*b``, ``factor(c)`` and random
-        intercepts: ``(1|lot)``, whose standard deviation is ``scale.sd(lot)``. Any other
-        text, such as ``"exp(a - b*kv)"``, is the parameter itself, and its names that are not
-        columns are new parameters. They are real, unless ``params={"b": (0, math.inf)}`` gives
-        them ranges.
+        bounded one, or a real one as it is. As in R, it takes ``a:b``, ``a*b``, ``C(lot)``,
+        ``I(x^2)``, ``scale(x)``, ``poly(x, 2)``, ``bs(x, df=5)``, ``offset(x)`` and ``0 +``; and
+        random intercepts and slopes: ``(1|lot)``, whose standard deviation is ``scale.sd(lot)``,
+        ``(1 + x|lot)`` and ``(1 + x||lot)``. Any other text, such as ``"exp(a - b*kv)"``, is the
+        parameter itself, and its names that are not columns are new parameters. They are real,
+        unless ``params={"b": (0, math.inf)}`` gives them ranges.
 
     Examples
     --------
@@ -64,30 +73,23 @@ class Model(Structure):
             for name, text in self.formulas.items()
             if isinstance(text, str)
         }
-        for node in (node for factor in self._factors() for node in factor.tree.walk()):
+        for node in (node for factor in self._own_factors() for node in factor.tree.walk()):
             if node.kind == "arrhenius":
                 _require_celsius(node.args[0])
 
-    def _factors(self) -> Iterator[Factor]:
+    def _own_factors(self) -> Iterator[Factor]:
         for parsed in self._parsed.values():
-            if isinstance(parsed, Node):
-                yield Factor("", parsed, False)
-            else:
-                yield from sum(parsed.fixed + parsed.random, ())
+            yield from [Factor("", parsed, False)] if isinstance(parsed, Node) else parsed.factors
 
-    def groups(self) -> list[Group]:
-        terms = (t for p in self._parsed.values() if isinstance(p, Terms) for t in p.random)
-        return [*super().groups(), *(tuple(factor.tree.text for factor in t) for t in terms)]
+    def factors(self) -> list[Factor]:
+        return [*super().factors(), *self._own_factors()]
+
+    def random_terms(self) -> list[Random]:
+        own = (t for p in self._parsed.values() if isinstance(p, Terms) for t in p.random)
+        return [*super().random_terms(), *own]
 
     def arguments(self) -> tuple[list[Any], dict[str, Any]]:
         return list(self.parts), self.formulas | ({"params": self.ranges} if self.ranges else {})
-
-    def columns(self) -> dict[str, bool]:
-        found = super().columns()
-        for factor in self._factors():
-            for name in factor.tree.find("name"):
-                found[name] = found.get(name, False) or factor.categorical
-        return found
 
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         (inner,) = parts
@@ -121,12 +123,24 @@ class Model(Structure):
             levels={**inner.design.levels, **factors},
             within_base=inner.design.within_base and not family.design.effects,
         )
+        design = _with_correlations(family, design)
         shown = (
             f"{keyword_text(k)} {'' if k in predictors else '= '}{text}"
             for k, f in self.formulas.items()
             for text in [f.strip() if isinstance(f, str) else number_text(f)]
         )
         return replace(family, formula="; ".join([inner.formula, *shown]), design=design)
+
+    def _predictor(self, name: str, terms: Terms, schema: Schema) -> Predictor:
+        # Where the model gives no intercept, the baseline acts as one.
+        baseline = terms.intercept or not self.intercepts
+        return Predictor(
+            name,
+            design_columns(terms.fixed, baseline, schema),
+            intercept=terms.intercept and self.intercepts,
+            offsets=tuple(numeric_feature(factor, schema) for factor in terms.offsets),
+            whole_factor=whole_factor(terms.fixed, baseline, schema),
+        )
 
     def _rule(self, name: str, inner: Family, schema: Schema) -> "_Rule":
         ends, parsed = inner.ranges[name], self._parsed.get(name)
@@ -135,9 +149,8 @@ class Model(Structure):
         if parsed is None:
             return _fixed(name, float(self.formulas[name]), *ends)
         if not isinstance(parsed, Node):
-            predictor = Predictor(name, tuple(term_features(t, schema) for t in parsed.fixed))
-            random = [effect_feature(name, term, schema) for term in parsed.random]
-            return _linear(predictor, [f"{name}.intercept"] * self.intercepts, random, *ends)
+            random = effect_features(name, parsed.random, schema)
+            return _linear(self._predictor(name, parsed, schema), random, *ends)
         for used in parsed.find("name"):
             if used in self.formulas and used not in schema.levels:
                 raise InputError(
@@ -161,17 +174,31 @@ def _fixed(name: str, value: float, low: float, high: float) -> _Rule:
     return _Rule(lambda builder, z, theta: builder.const(value), {})
 
 
-def _linear(
-    predictor: Predictor, intercept: list[str], random: list[Feature], low: float, high: float
-) -> _Rule:
+def _linear(predictor: Predictor, random: list[Feature], low: float, high: float) -> _Rule:
+    intercept = [f"{predictor.parameter}.intercept"] if predictor.intercept else []
+    effects = [feature.effect for feature in random if feature.effect]
+
     def value(builder: Builder, z: Mapping[str, int], theta: Mapping[str, int]) -> int:
-        terms = (builder.apply("mul", theta[k], z[f.label]) for k, f in predictor.slopes.items())
-        parts = [*(theta[k] for k in intercept), *terms, *(z[f.label] for f in random)]
-        return _link(builder, reduce(partial(builder.apply, "add"), parts), low, high)
+        times = partial(builder.apply, "mul")
+        parts = [theta[name] for name in intercept]
+        parts += [times(theta[name], z[f.label]) for name, f in predictor.slopes.items()]
+        parts += [times(z[e.name], z[e.term]) if e.slope else z[e.name] for e in effects]
+        parts += [z[feature.label] for feature in predictor.offsets]
+        total = reduce(partial(builder.apply, "add"), parts, builder.const(0))
+        return _link(builder, total, low, high)
 
     unknowns = dict.fromkeys([*intercept, *predictor.slopes], REAL)
-    unknowns |= {f.effect.sd: POSITIVE for f in random if f.effect}
-    return _Rule(value, unknowns, [*predictor.slopes.values(), *random], predictor)
+    unknowns |= {effect.sd: POSITIVE for effect in effects}
+    unknowns |= {name: _CORRELATION for e in effects for name in e.partial_correlations}
+    columns = [*predictor.slopes.values(), *(e.slope for e in effects if e.slope)]
+    return _Rule(value, unknowns, [*columns, *predictor.offsets, *random], predictor)
+
+
+def _with_correlations(family: Family, design: Design) -> Design:
+    """Add, as quantities, the correlations of random effects that are not parameters."""
+    tapes = {k: v for k, v in correlations(family).items() if k not in family.params}
+    ranges = {**design.ranges, **dict.fromkeys(tapes, _CORRELATION)}
+    return replace(design, quantities={**design.quantities, **tapes}, ranges=ranges)
 
 
 def _expression(tree: Node, inner: Family, schema: Schema, low: float, high: float) -> _Rule:

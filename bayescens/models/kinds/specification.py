@@ -1,6 +1,6 @@
 """A model as its user wrote it, before it meets any data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
@@ -11,8 +11,11 @@ from bayescens.common.arguments import choose
 from bayescens.common.specs import BareText, keyword_text, parse_call, value_text
 from bayescens.common.types import Array
 from bayescens.data.columns import label, missing, where
+from bayescens.engine.formula.factors import Factor
+from bayescens.engine.formula.terms import Random
 from bayescens.errors import InputError
 from bayescens.families import Family
+from bayescens.models.kinds.bases import Learnt, learn, learns
 from bayescens.models.kinds.model_family import ModelFamily
 
 Modelled: TypeAlias = "str | Family | Structure"  # whatever may stand where a family goes
@@ -30,6 +33,9 @@ class Schema:
     texts: dict[str, str] = field(compare=False)  # where each of those first holds text
     groups: tuple[tuple[Group, tuple[Group, ...]], ...] = ()  # of random effects, with their levels
     shared: tuple[str, ...] = ()  # the parameters that an enclosing model makes common to the parts
+    learnt: tuple[tuple[Factor, Learnt], ...] = ()  # such as a spline's knots
+    # The mean and standard deviation of each column of a random slope, which scale its prior.
+    moments: tuple[tuple[str, tuple[float, float]], ...] = ()
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -38,12 +44,13 @@ class Schema:
     @classmethod
     def of(
         cls,
-        wanted: Mapping[str, bool],
+        model: "Structure",
         columns: Mapping[str, Array],
-        lines: Array | None,
-        groups: Iterable[Group] = (),
+        lines: Array | None = None,
+        count: Array | None = None,
     ) -> "Schema":
-        used, mostly, texts = [], [], {}
+        """``count`` is the number of units in each row; by default 1."""
+        wanted, used, mostly, texts = model.columns(), [], [], {}
         for name in sorted(wanted.keys() & columns.keys()):
             values = columns[name].ravel()
             if values.dtype.kind == "f":
@@ -54,8 +61,18 @@ class Schema:
             words = np.array([value is not None and not _is_number(value) for value in values])
             texts[name] = f"{where(words, lines)} has {values[words.argmax()]!r} for {name}"
             mostly += [name] if 0 < words.mean() < 0.5 else []
+        groups = (tuple(factor.text for factor in own.group) for own in model.random_terms())
         seen = tuple((g, _combinations(g, columns)) for g in groups if set(g) <= columns.keys())
-        return cls(tuple(columns), tuple(used), tuple(mostly), tuple(texts), texts, seen)
+        numeric = {name: columns[name] for name, _ in used if name not in texts}
+        units = np.ones(max(map(len, columns.values()), default=0)) if count is None else count
+        learnt = tuple(
+            (factor, learn(factor, numeric, units))
+            for factor in model.factors()
+            if learns(factor) and set(factor.tree.find("name")) <= numeric.keys()
+        )
+        return cls(
+            tuple(columns), tuple(used), tuple(mostly), tuple(texts), texts, seen, (), learnt
+        )
 
 
 def _combinations(group: Group, columns: Mapping[str, Array]) -> tuple[Group, ...]:
@@ -90,17 +107,21 @@ class Structure:
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         raise NotImplementedError
 
+    def factors(self) -> list[Factor]:
+        """Those of all its formulas. One that is no linear predictor counts as a single factor."""
+        return [f for part in self.parts if isinstance(part, Structure) for f in part.factors()]
+
+    def random_terms(self) -> list[Random]:
+        inner = (part for part in self.parts if isinstance(part, Structure))
+        return [own for part in inner for own in part.random_terms()]
+
     def columns(self) -> dict[str, bool]:
         """The names that may be columns, and whether each is marked as a factor."""
         found: dict[str, bool] = {}
-        for part in self.parts:
-            for name, factor in part.columns().items() if isinstance(part, Structure) else ():
-                found[name] = found.get(name, False) or factor
+        for factor in self.factors():
+            for name in factor.tree.find("name"):
+                found[name] = found.get(name, False) or factor.categorical
         return found
-
-    def groups(self) -> list[Group]:
-        """The columns of each random effect."""
-        return [g for part in self.parts if isinstance(part, Structure) for g in part.groups()]
 
     def schema_of_parts(self, schema: Schema) -> Schema:
         return schema

@@ -77,11 +77,11 @@ class StepStress(Structure):
             k: np.array(v, object if isinstance(v[0], str) else float)
             for k, v in self.stresses.items()
         }
-        own = Schema.of(self.columns(), columns, None)
+        own = Schema.of(self, columns)
         used = tuple((schema.levels | own.levels).items())
-        return replace(
-            schema, names=(*schema.names, *columns), used=used, texts=schema.texts | own.texts
-        )
+        names, texts = (*schema.names, *columns), schema.texts | own.texts
+        learnt = (*schema.learnt, *own.learnt)
+        return replace(schema, names=names, used=used, texts=texts, learnt=learnt)
 
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         (inner,) = parts
@@ -90,6 +90,8 @@ class StepStress(Structure):
                 "StepStress takes one mode's Model, on (0, inf); for several, put a StepStress "
                 "in each mode of Competing"
             )
+        if any(e.slope and self.stresses.keys() & e.slope.needs for e in inner.design.effects):
+            raise InputError("a stepped stress cannot have a random slope; give it a fixed one")
         steps = [
             condition_columns(dict(zip(self.stresses, values, strict=True)))
             for values in zip(*self.stresses.values(), strict=True)
@@ -100,6 +102,7 @@ class StepStress(Structure):
                 tuple(k for k in f.needs if k not in step),
                 partial(_in_step, f.compute, step),
                 f.effect,
+                f.smooths,
             )
             for step in steps
             for f in inner.design.features
