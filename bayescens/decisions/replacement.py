@@ -190,7 +190,7 @@ def _knots(law: Family, theta: Array) -> Array:
     """Return ages that follow the law's quantiles, which resolves a sharp law, and far ones."""
     levels = special.log_ndtr(_SCORES), special.log_ndtr(-_SCORES)
     some_draws = theta[:: max(1, len(theta) // 32)].T[..., None]
-    log_ages = law.log_quantile(*levels, *some_draws)  # (draws, scores)
+    log_ages = law.quantile_link(*levels, *some_draws)  # (draws, scores)
     log_ages = np.where(np.abs(log_ages) < 300, log_ages, np.nan)
     typical = np.nanmedian(log_ages[:, np.isfinite(log_ages).any(axis=0)], axis=0)
     between = (typical[1:] + typical[:-1]) / 2

@@ -55,7 +55,7 @@ class Functions:
 
     def knots(self) -> Array:
         levels = special.log_ndtr(_SCORES)[:, None], special.log_ndtr(-_SCORES)[:, None]
-        times = np.exp(self._family.log_quantile(*levels, *self._args))
+        times = np.exp(self._family.quantile_link(*levels, *self._args))
         start = self._family.support_at(self._args)[0]
         ends = np.broadcast_to(np.reshape([0.0, np.min(start)], (2, 1)), (2, times.shape[1]))
         return np.vstack([ends, np.minimum(times, 1e300)])

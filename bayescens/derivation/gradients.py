@@ -358,9 +358,9 @@ def _of_base(law: Law, target: Any) -> Any:
     base, named = law.base
     if isinstance(target, Parameter) and target.name in base.params:
         return named(target.name)
-    if isinstance(target, Parameter) or not base.formulas.logmean:
+    if isinstance(target, Parameter) or not base.formulas.mean_link:
         raise TooLong
-    log_mean = _from_tape(base.tape("logmean"), [X, *map(named, base.params)])
+    log_mean = _from_tape(base.tape("mean_link"), [X, *map(named, base.params)])
     terms = sp.Add.make_args(log_mean)
     return sp.Mul(*(sp.gamma(*t.args) if isinstance(t, sp.loggamma) else sp.exp(t) for t in terms))
 

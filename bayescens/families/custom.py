@@ -254,7 +254,7 @@ def from_definition(text: str) -> Family:
     plain, quantile = family(), derive_quantile(tape, kind, bounds)
     found: dict[str, Any] = {}
     if quantile and _inverts(plain, quantile):
-        found = {"logquantile": lambda *inputs: quantile(*inputs)[0], "quantile_tape": quantile}
+        found = {"quantile_link": lambda *inputs: quantile(*inputs)[0], "quantile_tape": quantile}
     return family(**found, leading=_leading(family(**found)) if typed else 0)
 
 
@@ -279,6 +279,6 @@ def _leading(family: Family) -> int:
     theta = [inside(*ends, v[:, j, None]) for j, ends in enumerate(family.bounds)]
     levels = np.log([0.1, 0.9])
     with np.errstate(all="ignore"):
-        spread = np.log(np.diff(family.log_quantile(levels, levels[::-1], *theta))[:, 0])
+        spread = np.log(np.diff(family.quantile_link(levels, levels[::-1], *theta))[:, 0])
     change = np.nan_to_num(np.abs(spread[:size] - spread[size:]), posinf=0.0)
     return int(np.where(np.isin(family.params, family.support), -1, change).argmax())

@@ -40,12 +40,12 @@ class Formulas:
     logpdf: Callable[..., Tensor]
     logcdf: Callable[..., Tensor]
     logsf: Callable[..., Tensor]
-    logmean: Callable[..., Tensor] | None = None
-    logquantile: Callable[..., Array] | None = None  # NumPy, from log p and log(1 - p)
+    mean_link: Callable[..., Tensor] | None = None
+    quantile_link: Callable[..., Array] | None = None  # NumPy, from log p and log(1 - p)
     # The place of the shape parameter, which sets how tightly the data fix the others.
     # Integration slices along it.
     leading: int = 0
-    quantile_tape: Tape | None = None  # the same as logquantile, and it can be differentiated
+    quantile_tape: Tape | None = None  # the same as quantile_link, and it can be differentiated
     typed: str = ""  # the CDF in the formula language; a built-in family must have it
     # The log of the chance that a failure in (lower, upper] is of the row's mode.
     logshare: Callable[..., Tensor] | None = None
@@ -136,7 +136,7 @@ class Family:
             raise InputError(f"p must lie between 0 and 1, not {p!s}")
         with np.errstate(all="ignore"):
             logs = np.log(chance), np.log1p(-chance)
-            return np.exp(self.log_quantile(*logs, *self.ordered(params)))
+            return np.exp(self.quantile_link(*logs, *self.ordered(params)))
 
     @property
     def width(self) -> int:
@@ -382,13 +382,13 @@ class Family:
         return {}
 
     def tape(self, which: str) -> Tape:
-        """A function of (x, *parameters) as a tape; ``logmean`` ignores x."""
+        """A function of (x, *parameters) as a tape; ``mean_link`` ignores x."""
         if which not in self._tapes:
-            logmean = self.formulas.logmean
+            mean_link = self.formulas.mean_link
 
             def function(x: Tensor, *theta: Tensor) -> Tensor:
-                if logmean and which == "logmean":
-                    return logmean(*theta)
+                if mean_link and which == "mean_link":
+                    return mean_link(*theta)
                 return self.symbolic(which, x, *theta)
 
             self._tapes[which] = trace(function, 1 + self.width + len(self.params))
@@ -402,10 +402,10 @@ class Family:
         value = elementwise.evaluate(self._tapes[key], time, *theta)
         return at_limits(which, time, value)[()]
 
-    def log_quantile(self, logp: Array, logq: Array, *theta: Array) -> Array:
+    def quantile_link(self, logp: Array, logq: Array, *theta: Array) -> Array:
         with np.errstate(all="ignore"):
-            if self.formulas.logquantile:
-                return self.formulas.logquantile(logp, logq, *theta)
+            if self.formulas.quantile_link:
+                return self.formulas.quantile_link(logp, logq, *theta)
             return invert(self.evaluate, self.support_at(theta), logp, logq, *theta)
 
 
@@ -413,7 +413,7 @@ class Family:
 def _unit_shifts(base: Family, *, log_times: bool) -> list[int] | None:
     """``log_times`` takes the real parameters for logarithms of times."""
     additive = [log_times and ends == REAL for ends in base.bounds]
-    return unit_shifts(partial(base.evaluate, "logcdf"), base.log_quantile, base.bounds, additive)
+    return unit_shifts(partial(base.evaluate, "logcdf"), base.quantile_link, base.bounds, additive)
 
 
 def at_limits(which: str, x: Array, value: Array) -> Array:

@@ -18,12 +18,12 @@ def with_threshold(base: Family) -> Family:
     def shifted(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
         return lambda x, *theta: function(x - theta[-1], *theta[:-1])
 
-    def logmean(*theta: Tensor) -> Tensor:
-        assert own.logmean
-        return logaddexp(pt.log(theta[-1]), own.logmean(*theta[:-1]))
+    def mean_link(*theta: Tensor) -> Tensor:
+        assert own.mean_link
+        return logaddexp(pt.log(theta[-1]), own.mean_link(*theta[:-1]))
 
-    def logquantile(logp: Array, logq: Array, *theta: Array) -> Array:
-        return np.logaddexp(np.log(theta[-1]), base.log_quantile(logp, logq, *theta[:-1]))
+    def quantile_link(logp: Array, logq: Array, *theta: Array) -> Array:
+        return np.logaddexp(np.log(theta[-1]), base.quantile_link(logp, logq, *theta[:-1]))
 
     def later(text: str) -> str:
         return re.sub(r"(?<!F\()\bx\b", "(x - threshold)", text)
@@ -32,8 +32,8 @@ def with_threshold(base: Family) -> Family:
         shifted(own.logpdf),
         shifted(own.logcdf),
         shifted(own.logsf),
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         leading=len(base.params),
         typed=later(own.typed),
         local_mle=True,

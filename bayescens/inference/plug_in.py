@@ -36,9 +36,9 @@ class PlugIn:
     def predictor(self, loss: Loss) -> Answer:
         """Return the value of least expected loss: the mean, or under absolute error the median."""
         if (moments := loss.moments) is None:
-            answer = Answer.of(np.exp(self._law.log_quantiles(np.zeros(1))[:, 0, 0]))
+            answer = Answer.of(np.exp(self._law.quantile_links(np.zeros(1))[:, 0, 0]))
         else:
-            logs = self._law.log_quantiles(_SCORES)[:, 0]
+            logs = self._law.quantile_links(_SCORES)[:, 0]
             x = logs if moments.on_log else np.exp(logs)
             total = sum(factor * _exponential_mean(x, s) for factor, s in moments.terms)
             answer = Answer.of(np.exp(total) if moments.on_log else np.asarray(total))
@@ -52,7 +52,7 @@ class PlugIn:
         by the delta method, the bound holds about as often as one at z / √(1 + v) should.
         """
         scores, size = special.ndtri(levels), len(self._theta)
-        ends = np.exp(self._law.log_quantiles(scores)[:, 0])
+        ends = np.exp(self._law.quantile_links(scores)[:, 0])
         values, axes = np.linalg.eigh(np.nan_to_num(covariance))
         steps = _STEP * (axes * np.sqrt(values.clip(0))[:, None]).mT
         ahead, behind = (self._at(self._theta[:, None] + sign * steps) for sign in (1, -1))

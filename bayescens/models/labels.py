@@ -91,4 +91,4 @@ def _log_median(problem: Problem, part: str, theta: Array) -> Array:
     """At the mean of each feature."""
     law, samples = problem.family.under({PART: part}), problem.samples[:1]
     features = [np.array(z.mean()) for z in law.features(samples.columns, samples.count.shape)]
-    return law.log_quantile(np.log(0.5), np.log(0.5), *features, *np.moveaxis(theta, -1, 0))
+    return law.quantile_link(np.log(0.5), np.log(0.5), *features, *np.moveaxis(theta, -1, 0))

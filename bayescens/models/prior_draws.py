@@ -47,7 +47,7 @@ def conditional_draws(problem: Problem, j: int, theta: Array, levels: Array) -> 
 
         def miss(u: Array) -> Array:
             theta[j] = stretch(u, *family.bounds[j])[0]
-            return family.log_quantile(np.log(prior.p), np.log1p(-prior.p), *theta) - life
+            return family.quantile_link(np.log(prior.p), np.log1p(-prior.p), *theta) - life
 
         u = np.zeros(len(levels))
         direction = np.sign(miss(u + 1) - miss(u))

@@ -210,7 +210,7 @@ def _spans_all_times(family: Family, scale: str) -> bool:
         else map_tape(kind_of(*ends))(np.array([-200.0, -100, 100, 200]), *ends)[0]
         for name, ends in zip(family.params, family.bounds, strict=True)
     ]
-    logs = family.log_quantile(np.log(0.5), np.log(0.5), *theta)
+    logs = family.quantile_link(np.log(0.5), np.log(0.5), *theta)
     return bool((np.abs(np.diff(logs))[[0, 2]] > 0.01).all())
 
 

@@ -121,7 +121,7 @@ class AsObserved(Simulator):
             )
             for which in ("logcdf", "logsf")
         )
-        return np.exp(family.log_quantile(logp, logq, *args)).clip(low, high)
+        return np.exp(family.quantile_link(logp, logq, *args)).clip(low, high)
 
     def lives(
         self, family: Family, theta: Array, rows: Array, chances: list[Array]

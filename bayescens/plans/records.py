@@ -116,4 +116,4 @@ class Records(Plan):
         beyond = -noise.cumsum(axis=1) / self.k
         tails = log_complement(beyond), beyond
         logp, logq = tails[::-1] if self.lower else tails
-        return self._rows(np.exp(at(family).log_quantile(logp, logq, *theta.T[..., None])))
+        return self._rows(np.exp(at(family).quantile_link(logp, logq, *theta.T[..., None])))

@@ -24,7 +24,7 @@ def exponentials(rng: np.random.Generator, size: int, width: int) -> Array:
 def lifetimes(law: Family, theta: Array, hazard: Array) -> Array:
     """The times at which the cumulative hazard has these values, of shape (samples, times)."""
     with np.errstate(all="ignore"):
-        return np.exp(law.log_quantile(log_complement(-hazard), -hazard, *theta.T[..., None]))
+        return np.exp(law.quantile_link(log_complement(-hazard), -hazard, *theta.T[..., None]))
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ def life_stress(
             with np.errstate(all="ignore"):
                 theta = some_draws(fit)[:, :: 2 if group.law.has_tapes else 5]
                 logs = np.hstack(
-                    [law.log_quantile(np.log(p), np.log1p(-p), *theta) for law in laws]
+                    [law.quantile_link(np.log(p), np.log1p(-p), *theta) for law in laws]
                 )
             life += f", with {100 * prob:g}% band" * (len(apart) == 1)
             band(ax, grid, np.exp(logs.clip(max=_LOG_HIGHEST)), prob, life, c, len(apart) == 1)

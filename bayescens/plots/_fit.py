@@ -103,7 +103,7 @@ def probability(
 
     def paper(p: Any) -> Array:
         chance = np.clip(p, 1e-12, 1 - 1e-12)
-        return law.log_quantile(np.log(chance), np.log1p(-chance), *values)
+        return law.quantile_link(np.log(chance), np.log1p(-chance), *values)
 
     ylabel = f"fraction failed ({literal(base.name)} scale)"
     ax = panel(ax, 4.6, xlabel=time_label(fit), ylabel=ylabel)
@@ -113,7 +113,7 @@ def probability(
         # Too few units share any conditions, so each is moved to the life that it would have had.
         chance, level = _uniform_positions(fit)
         with np.errstate(all="ignore"):
-            moved = groups[-1].law.log_quantile(np.log(chance), np.log1p(-chance), *fit.centre)
+            moved = groups[-1].law.quantile_link(np.log(chance), np.log1p(-chance), *fit.centre)
         shown = np.abs(moved) < _FURTHEST
         points[-1], label = (np.exp(moved[shown]), level[shown]), "residuals, at these conditions"
         groups, points, tested = groups[-1:], points[-1:], 1
@@ -121,7 +121,7 @@ def probability(
     first, last = (x.min(), x.max()) if len(x) else times(fit)[0][[30, -1]]
     with np.errstate(all="ignore"):
         theta = some_draws(fit)[:, ::10]
-        lives = [np.median(g.law.log_quantile(np.log(0.1), np.log(0.9), *theta)) for g in groups]
+        lives = [np.median(g.law.quantile_link(np.log(0.1), np.log(0.9), *theta)) for g in groups]
     last = max(last, fit.data.lower.max(), *(np.exp(life) for life in lives if life < _FURTHEST))
     margin = (last / first) ** 0.08 if last > first else 2.0
     end = min(last * margin, (last + fit.family.widest_support[1]) / 2)
@@ -225,7 +225,7 @@ def qq(post: Solution, *, ax: Any = None) -> Any:
     fit, parts = fitted(post), []
     for group in strata(fit):
         time, level = _positions_in(fit, group)
-        logs = group.law.log_quantile(np.log(level), np.log1p(-level), *fit.centre)
+        logs = group.law.quantile_link(np.log(level), np.log1p(-level), *fit.centre)
         parts.append([np.exp(logs), time])
     points = np.hstack(parts)
     x, y = points[:, np.isfinite(points[0])]

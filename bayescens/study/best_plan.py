@@ -182,7 +182,7 @@ def _cost(
     from scipy.stats import qmc
 
     grid = np.linspace(-25.0, 4.0, 4001)
-    time = np.exp(at(law).log_quantile(log_complement(-np.exp(grid)), -np.exp(grid), *theta))
+    time = np.exp(at(law).quantile_link(log_complement(-np.exp(grid)), -np.exp(grid), *theta))
     each, judged = (
         of_a_failure(law, theta, {}, time),
         cost_of_information(law, theta, criterion, target),

@@ -29,7 +29,7 @@ from bayescens.targets.base import (
     compose,
     weighted_sum,
 )
-from bayescens.targets.integrals import LOG, of_log_time, parameters_taylor
+from bayescens.targets.integrals import LOG, of_time_link, parameters_taylor
 from bayescens.targets.nodes import Integral, Nodes
 from bayescens.targets.predictive import Failures, Future, NextRecord, PredictiveTarget, Remaining
 from bayescens.targets.quantiles import quantile_taylor
@@ -318,7 +318,7 @@ class StressStrength(Integral):
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
         logp, logq, logw = (part[rule.logw > -40] for part in rule)
         stress, strength = (_law(family, conditions) for conditions in self.conditions())
-        loads = np.exp(stress.log_quantile(logp, logq, *theta))
+        loads = np.exp(stress.quantile_link(logp, logq, *theta))
         holds = np.exp(strength.evaluate("logsf", loads, *theta))
         enough = holds if self.of == 1 else special.betainc(self.k, self.of - self.k + 1, holds)
         return np.log(np.minimum(enough @ np.exp(logw), 1.0))
@@ -328,5 +328,5 @@ class StressStrength(Integral):
         u = u[..., None, :]
         inputs = [quantile_taylor(stress, at, u, *rule[:2]), *parameters_taylor(family, at, u)]
         enough = trace(lambda log: pt.betainc(1.0 * self.k, self.of - self.k + 1.0, pt.exp(log)), 1)
-        terms = compose(enough, [compose(of_log_time(strength, "logsf"), inputs)])
+        terms = compose(enough, [compose(of_time_link(strength, "logsf"), inputs)])
         return compose(LOG, [weighted_sum(terms, np.exp(rule.logw))])

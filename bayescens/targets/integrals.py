@@ -57,7 +57,7 @@ def _log_moment(rule: Nodes, logs: Taylor, power: int = 1) -> Taylor:
 
 
 @lru_cache(maxsize=64)
-def of_log_time(family: Family, which: str) -> Tape:
+def of_time_link(family: Family, which: str) -> Tape:
     builder = Builder(1 + len(family.params))
     log_time, *theta = builder.inputs
     return builder.finish(
@@ -97,27 +97,27 @@ class MeanLife(TimeTarget, ParametricTarget):
     """
 
     def tape(self, family: Family) -> tuple[Tape, float]:
-        return family.tape("logmean"), 0
+        return family.tape("mean_link"), 0
 
     def link(self, family: Family, at: Coordinates, u: Array) -> Array:
-        if family.formulas.logmean:
-            return log_ratio(family, at, u, 0.0, "logmean")
+        if family.formulas.mean_link:
+            return log_ratio(family, at, u, 0.0, "mean_link")
         return _Mean().link(family, at, u)
 
     def taylor(self, family: Family, at: Coordinates, u: Array) -> Taylor:
-        if family.formulas.logmean:
+        if family.formulas.mean_link:
             return super().taylor(family, at, u)
         return _Mean().taylor(family, at, u)
 
     def integrals(self, family: Family) -> list[tuple[Any, Family]]:
-        return [] if family.formulas.logmean else [(_Mean(), family)]
+        return [] if family.formulas.mean_link else [(_Mean(), family)]
 
 
 class _Mean(Integral, listed=False):
     """The mean of a family that has no closed form for it."""
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
-        return _log_integral(rule, rule.log_quantiles(family, theta))
+        return _log_integral(rule, rule.quantile_links(family, theta))
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
         return _log_moment(rule, quantile_taylor(family, at, u[..., None, :], *rule[:2]))
@@ -197,7 +197,7 @@ def _log_density_at(family: Family, logp: Array, logq: Array, theta: Array) -> A
     """log f at the quantiles of these levels."""
     if tape := _log_density_at_quantile(family):
         return tape(logp, logq, *theta)[0]
-    return family.evaluate("logpdf", np.exp(family.log_quantile(logp, logq, *theta)), *theta)
+    return family.evaluate("logpdf", np.exp(family.quantile_link(logp, logq, *theta)), *theta)
 
 
 def _log_density_taylor(
@@ -209,7 +209,7 @@ def _log_density_taylor(
     if tape := _log_density_at_quantile(family):
         first = [[level, 0 * theta[0][1], 0 * theta[0][2]] for level in (logp, logq)]
     else:
-        tape, first = of_log_time(family, "logpdf"), [quantile_taylor(family, at, u, logp, logq)]
+        tape, first = of_time_link(family, "logpdf"), [quantile_taylor(family, at, u, logp, logq)]
     return compose(tape, first + theta)
 
 
@@ -227,7 +227,7 @@ class StandardDeviation(Integral):
     time_power = 1
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
-        logs = rule.log_quantiles(family, theta)
+        logs = rule.quantile_links(family, theta)
         mean = _log_integral(rule, logs)[..., None]
         gaps = np.maximum(logs, mean) + log_complement(-np.abs(logs - mean))
         return np.where(np.isinf(mean[..., 0]), np.inf, _log_integral(rule, 2 * gaps) / 2)
@@ -261,7 +261,7 @@ class MeanResidualLife(Integral):
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
         logq = rule.logq + family.evaluate("logsf", self.t, *theta)
-        logs = family.log_quantile(log_complement(logq), logq, *theta)
+        logs = family.quantile_link(log_complement(logq), logq, *theta)
         further = logs + log_complement(np.minimum(np.log(self.t) - logs, 0.0))
         return np.where(logq[..., 0] > -np.inf, _log_integral(rule, further), np.nan)
 

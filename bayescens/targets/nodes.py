@@ -29,9 +29,9 @@ class Nodes(NamedTuple):
     def step(self) -> float:
         return (_LAST - _FIRST) / (len(self.logw) - 1)
 
-    def log_quantiles(self, family: Family, theta: Array) -> Array:
+    def quantile_links(self, family: Family, theta: Array) -> Array:
         """At the nodes. The latest are kept, since a table's integrals all need the same."""
-        return _log_quantiles(self.step, family, theta.tobytes(), theta.shape)
+        return _quantile_links(self.step, family, theta.tobytes(), theta.shape)
 
     def continued(self, values: Array, axis: int = -1) -> tuple[Array, Array]:
         """Logs at the nodes and then far past them, as a power tail goes on; and log weights."""
@@ -51,8 +51,8 @@ def nodes(step: float, last: float = _LAST) -> Nodes:
 
 
 @lru_cache(maxsize=24)  # of at most _CELLS numbers each
-def _log_quantiles(step: float, family: Family, theta: bytes, shape: tuple[int, ...]) -> Array:
-    logs = family.log_quantile(*nodes(step)[:2], *np.frombuffer(theta).reshape(shape))
+def _quantile_links(step: float, family: Family, theta: bytes, shape: tuple[int, ...]) -> Array:
+    logs = family.quantile_link(*nodes(step)[:2], *np.frombuffer(theta).reshape(shape))
     logs.flags.writeable = False
     return logs
 

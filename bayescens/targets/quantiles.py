@@ -26,7 +26,7 @@ def quantile_taylor(
         survived = at.differentiate(family.tape("logsf"), u, past)
         logq = logq + survived[0]
         logp = log_complement(logq)
-    x = np.exp(family.log_quantile(logp, logq, *np.moveaxis(at.theta(u), -1, 0)))
+    x = np.exp(family.quantile_link(logp, logq, *np.moveaxis(at.theta(u), -1, 0)))
     early = np.broadcast_to((logp < logq) & (not past), x.shape)
     slope = np.zeros((*x.shape, u.shape[-1] + 1))
     curve = np.zeros((*x.shape, *[u.shape[-1] + 1] * 2))
@@ -78,7 +78,7 @@ class Quantile(TimeTarget, ParametricTarget):
 
     def link(self, family: Family, at: Coordinates, u: Array) -> Array:
         theta = np.moveaxis(at.theta(u), -1, 0)
-        link = family.log_quantile(np.log(self.p), np.log1p(-self.p), *theta)
+        link = family.quantile_link(np.log(self.p), np.log1p(-self.p), *theta)
         overflows = (at.logarithmic & (np.abs(u) > LOG_RANGE)).any(axis=-1)
         if family.has_tapes and overflows.any():
             link = link.copy()

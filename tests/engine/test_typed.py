@@ -24,7 +24,7 @@ def test_against_mpmath(name):
     cdf, levels = cdf_of(family), np.r_[DEPTHS, log_complement(DEPTHS)]
     for numbers in ((2.6, 1.7, 0.8), (0.4, 0.6, 3.0)):
         theta = list(values(family, numbers).values())
-        logx = family.log_quantile(levels, np.roll(levels, len(DEPTHS)), *map(np.array, theta))
+        logx = family.quantile_link(levels, np.roll(levels, len(DEPTHS)), *map(np.array, theta))
         x = np.exp(logx.clip(max=700))
         inside = (x > 1e-140) & (x < min(1e140, family.support_at(theta)[1] * (1 - 1e-7)))
         assert inside.sum() >= 6

@@ -141,5 +141,5 @@ def test_many_gamma_quantiles_are_scipys():
         special.gammaincinv(shape, np.exp(levels[0])),
         special.gammainccinv(shape, np.exp(levels[1])),
     )
-    found = np.exp(gamma.FAMILY.log_quantile(*levels, shape, np.array(1.0)))
+    found = np.exp(gamma.FAMILY.quantile_link(*levels, shape, np.array(1.0)))
     assert found == pytest.approx(exact, rel=1e-11, abs=0)

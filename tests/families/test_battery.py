@@ -23,7 +23,7 @@ def times(family, params, depths=(0.7, 3, 12, 40, 150)):
     """Times whose tail probabilities are exp(-depth), on both sides, as far as doubles allow."""
     small = -np.array(depths, dtype=float)
     large, theta = np.log1p(-np.exp(small)), [np.array(v) for v in params.values()]
-    x = np.exp(family.log_quantile(np.r_[small, large], np.r_[large, small], *theta).clip(max=700))
+    x = np.exp(family.quantile_link(np.r_[small, large], np.r_[large, small], *theta).clip(max=700))
     return np.sort(x[(x > 1e-290) & (x < min(1e290, family.support_at(theta)[1] * (1 - 1e-6)))])
 
 

@@ -117,7 +117,7 @@ def test_the_tails_of_a_mixture():
     )
     assert family.logcdf(30, **params) == pytest.approx(-0.25 * np.exp(-60), rel=1e-12, abs=0)
     mean = 0.25 / 2 + 0.75 * stats.weibull_min(3).mean()
-    assert np.exp(family.evaluate("logmean", 1.0, *params.values())) == pytest.approx(mean)
+    assert np.exp(family.evaluate("mean_link", 1.0, *params.values())) == pytest.approx(mean)
 
 
 @pytest.mark.parametrize(

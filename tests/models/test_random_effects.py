@@ -61,8 +61,8 @@ def test_the_law_of_all_groups_together(shape, sd):
                 )
             assert np.exp(law.evaluate(ours, x, *theta)) == pytest.approx(exact, rel=1e-5)
     mean = weibull(shape, 0.3).mean() * np.exp(sd**2 / 2)
-    assert np.exp(law.evaluate("logmean", 0, *theta)) == pytest.approx(mean, rel=1e-6)
-    life = np.exp(law.log_quantile(np.log(0.1), np.log(0.9), *theta))
+    assert np.exp(law.evaluate("mean_link", 0, *theta)) == pytest.approx(mean, rel=1e-6)
+    life = np.exp(law.quantile_link(np.log(0.1), np.log(0.9), *theta))
     with np.errstate(over="ignore"):
         failed = normal_mean(lambda z: weibull(shape, 0.3 + sd * z).cdf(life))
     assert failed == pytest.approx(0.1, rel=1e-5)

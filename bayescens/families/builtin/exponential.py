@@ -19,11 +19,11 @@ def logsf(x: Tensor, rate: Tensor) -> Tensor:
     return -rate * x
 
 
-def logmean(rate: Tensor) -> Tensor:
+def mean_link(rate: Tensor) -> Tensor:
     return -pt.log(rate)
 
 
-def logquantile(logp: Array, logq: Array, rate: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, rate: Array) -> Array:
     return np.log(-logq) - np.log(rate)
 
 
@@ -36,8 +36,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         unimodal=True,
         location="rate",
         typed="1 - exp(-rate*x)",

@@ -28,7 +28,7 @@ def logsf(x: Tensor, shape: Tensor, rate: Tensor) -> Tensor:
     return log_gamma_tails(shape, rate * x, pt.log(rate) + pt.log(x))[1]
 
 
-def logmean(shape: Tensor, rate: Tensor) -> Tensor:
+def mean_link(shape: Tensor, rate: Tensor) -> Tensor:
     return pt.log(shape) - pt.log(rate)
 
 
@@ -61,7 +61,7 @@ def _by_halley(logp: Array, logq: Array, shape: Array, least: Array) -> Array:
     return log_y
 
 
-def logquantile(logp: Array, logq: Array, shape: Array, rate: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, shape: Array, rate: Array) -> Array:
     first_term = (logp + special.gammaln(shape + 1)) / shape  # exact where y underflows
     logp, logq, shape, first_term = np.broadcast_arrays(logp, logq, shape, first_term)
     log_y = np.where(first_term < -40, first_term, np.nan)
@@ -85,8 +85,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         location="rate",
         typed="gammainc(shape, rate*x)",
         in_pymc=(("shape", "alpha"), ("rate", "beta")),

@@ -88,14 +88,14 @@ def _tails(x: Tensor, mu: Tensor, sigma: Tensor, q: Tensor) -> tuple[Tensor, Ten
     return below, above
 
 
-def logquantile(logp: Array, logq: Array, mu: Array, sigma: Array, q: Array) -> Array:
-    z = lognormal.logquantile(logp, logq, np.array(0.0), np.array(1.0))
+def quantile_link(logp: Array, logq: Array, mu: Array, sigma: Array, q: Array) -> Array:
+    z = lognormal.quantile_link(logp, logq, np.array(0.0), np.array(1.0))
     near = (np.abs(q) < 3e-3) & np.isfinite(z)
     cubic = (6 * z**4 + 59 * z**2 + 58) / 1620
     expansion = z - q * ((z**2 + 2) / 6 - q * ((z**3 + 5 * z) / 36 - q * cubic))  # Cornish-Fisher
     far_q = np.where(np.abs(q) < 3e-3, 1.0, q)
     below, above = np.where(far_q > 0, logp, logq), np.where(far_q > 0, logq, logp)
-    w = gamma.logquantile(below, above, far_q**-2, far_q**-2) / far_q
+    w = gamma.quantile_link(below, above, far_q**-2, far_q**-2) / far_q
     return mu + sigma * np.where(near, expansion, w)
 
 
@@ -109,7 +109,7 @@ FAMILY = Family(
         logpdf,
         lambda *args: _tails(*args)[0],
         lambda *args: _tails(*args)[1],
-        logquantile=logquantile,
+        quantile_link=quantile_link,
         leading=2,
         typed=f"where(q > 0, {_LOWER}, 1 - {_LOWER})",
         # The likelihood levels off as q grows, so under a flat prior there is no posterior.

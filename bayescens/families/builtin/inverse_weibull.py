@@ -24,11 +24,11 @@ def logsf(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
     return log1mexp_exp(_log_exponent(x, alpha, beta))
 
 
-def logmean(alpha: Tensor, beta: Tensor) -> Tensor:
+def mean_link(alpha: Tensor, beta: Tensor) -> Tensor:
     return pt.switch(beta > 1, pt.log(alpha) / beta + pt.gammaln(1 - 1 / beta), np.inf)
 
 
-def logquantile(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
     return (np.log(alpha) - np.log(-logp)) / beta
 
 
@@ -41,8 +41,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         leading=1,
         unimodal=True,
         typed="exp(-alpha*x^-beta)",

@@ -21,13 +21,13 @@ def logsf(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
     return log1mexp_exp(pt.log(beta) + log_neg_log1mexp(-alpha * pt.log1p(x)))
 
 
-def logmean(alpha: Tensor, beta: Tensor) -> Tensor:
+def mean_link(alpha: Tensor, beta: Tensor) -> Tensor:
     power = 1 - 1 / alpha
     plus_one = pt.gammaln(1 + beta) + pt.gammaln(power) - pt.gammaln(power + beta)
     return pt.switch(alpha > 1, plus_one + log1mexp(-plus_one), np.inf)
 
 
-def logquantile(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, alpha: Array, beta: Array) -> Array:
     tail = np.where(logq < -40, logq - np.log(beta), log_complement(logp / beta))
     log1p_x = -tail / alpha
     return np.where(tail == 0, logp / beta - np.log(alpha), log1p_x + log_complement(-log1p_x))
@@ -38,5 +38,5 @@ FAMILY = Family(
     ("alpha", "beta"),
     (POSITIVE, POSITIVE),
     "F(x) = (1 - (1 + x)^-alpha)^beta",
-    Formulas(logpdf, logcdf, logsf, logmean, logquantile, typed="(1 - (1 + x)^-alpha)^beta"),
+    Formulas(logpdf, logcdf, logsf, mean_link, quantile_link, typed="(1 - (1 + x)^-alpha)^beta"),
 )

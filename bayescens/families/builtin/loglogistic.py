@@ -24,12 +24,12 @@ def logsf(x: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
     return -pt.softplus(_log_odds(x, shape, scale))
 
 
-def logmean(shape: Tensor, scale: Tensor) -> Tensor:
+def mean_link(shape: Tensor, scale: Tensor) -> Tensor:
     angle = np.float64(np.pi) / shape
     return pt.switch(shape > 1, pt.log(scale) + pt.log(angle / pt.sin(angle)), np.inf)
 
 
-def logquantile(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
     return np.log(scale) + (logp - logq) / shape
 
 
@@ -42,8 +42,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         unimodal=True,
         location="scale",
         typed="1/(1 + (x/scale)^-shape)",

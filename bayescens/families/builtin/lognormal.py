@@ -21,11 +21,11 @@ def logsf(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
     return log_normal_cdf((mu - pt.log(x)) / sigma)
 
 
-def logmean(mu: Tensor, sigma: Tensor) -> Tensor:
+def mean_link(mu: Tensor, sigma: Tensor) -> Tensor:
     return mu + sigma * sigma / 2
 
 
-def logquantile(logp: Array, logq: Array, mu: Array, sigma: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, mu: Array, sigma: Array) -> Array:
     return mu + sigma * np.where(logp < logq, special.ndtri_exp(logp), -special.ndtri_exp(logq))
 
 
@@ -38,8 +38,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         leading=1,
         unimodal=True,
         location="mu",

@@ -19,11 +19,11 @@ def logsf(x: Tensor, alpha: Tensor, sigma: Tensor) -> Tensor:
     return log1mexp(logcdf(x, alpha, sigma))
 
 
-def logmean(alpha: Tensor, sigma: Tensor) -> Tensor:
+def mean_link(alpha: Tensor, sigma: Tensor) -> Tensor:
     return pt.log(sigma) - pt.log1p(1 / alpha)
 
 
-def logquantile(logp: Array, logq: Array, alpha: Array, sigma: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, alpha: Array, sigma: Array) -> Array:
     return np.log(sigma) + logp / alpha
 
 
@@ -32,6 +32,8 @@ FAMILY = Family(
     ("alpha", "sigma"),
     (POSITIVE, POSITIVE),
     "F(x) = (x / sigma)^alpha, 0 < x < sigma",
-    Formulas(logpdf, logcdf, logsf, logmean, logquantile, unimodal=True, typed="(x/sigma)^alpha"),
+    Formulas(
+        logpdf, logcdf, logsf, mean_link, quantile_link, unimodal=True, typed="(x/sigma)^alpha"
+    ),
     support=(0.0, "sigma"),
 )

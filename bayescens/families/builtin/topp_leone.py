@@ -23,12 +23,12 @@ def logsf(x: Tensor, alpha: Tensor) -> Tensor:
     return log1mexp(alpha * _log_base(x))
 
 
-def logmean(alpha: Tensor) -> Tensor:
+def mean_link(alpha: Tensor) -> Tensor:
     # 1 - E[X] = Gamma(3/2) Gamma(1 + alpha) / Gamma(3/2 + alpha)
     return log1mexp(np.log(np.pi / 4) / 2 + pt.gammaln(1 + alpha) - pt.gammaln(1.5 + alpha))
 
 
-def logquantile(logp: Array, logq: Array, alpha: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, alpha: Array) -> Array:
     return logp / alpha - np.log1p(np.sqrt(-np.expm1(logp / alpha)))
 
 
@@ -37,6 +37,8 @@ FAMILY = Family(
     ("alpha",),
     (POSITIVE,),
     "F(x) = (x (2 - x))^alpha, 0 < x < 1",
-    Formulas(logpdf, logcdf, logsf, logmean, logquantile, unimodal=True, typed="(x*(2 - x))^alpha"),
+    Formulas(
+        logpdf, logcdf, logsf, mean_link, quantile_link, unimodal=True, typed="(x*(2 - x))^alpha"
+    ),
     support=(0.0, 1.0),
 )

@@ -24,11 +24,11 @@ def logsf(x: Tensor, shape: Tensor, scale: Tensor) -> Tensor:
     return -pt.exp(_log_cumulative_hazard(x, shape, scale))
 
 
-def logmean(shape: Tensor, scale: Tensor) -> Tensor:
+def mean_link(shape: Tensor, scale: Tensor) -> Tensor:
     return pt.log(scale) + pt.gammaln(1 + 1 / shape)
 
 
-def logquantile(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
+def quantile_link(logp: Array, logq: Array, shape: Array, scale: Array) -> Array:
     return np.log(scale) + np.log(-logq) / shape
 
 
@@ -41,8 +41,8 @@ FAMILY = Family(
         logpdf,
         logcdf,
         logsf,
-        logmean,
-        logquantile,
+        mean_link,
+        quantile_link,
         unimodal=True,
         location="scale",
         typed="1 - exp(-(x/scale)^shape)",

@@ -204,7 +204,7 @@ class Lindley:
             return taylor[0] + np.nan_to_num(self._shift(taylor, i)) - level
 
         law = OrderStatistic.of(target, self.problem, natural, theta[:, None])
-        log_y = law.log_quantiles(_SCORES)[:, 0]  # (samples, scores)
+        log_y = law.quantile_links(_SCORES)[:, 0]  # (samples, scores)
         cdf = cdf_minus_level(log_y.ravel(), np.zeros(1), np.repeat(samples, len(_SCORES)))
         cdf = cdf.reshape(log_y.shape)
 

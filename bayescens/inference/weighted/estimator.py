@@ -93,7 +93,7 @@ class Weighted:
             link = target.link(problem.family, problem.coordinates, u)
         elif isinstance(target, PredictiveTarget):
             law = OrderStatistic.of(target, problem, problem.coordinates, u)
-            link = law.log_quantiles(np.array([-3.0, 0, 3]))
+            link = law.quantile_links(np.array([-3.0, 0, 3]))
         else:
             link = np.full(fold.probes.shape, np.nan)  # a count cannot be probed, so it is doubted
         link = link.reshape(len(fold.probes), -1)

@@ -50,7 +50,7 @@ class Values:
         whose joint depth reaches `FAR` gets no weight.
         """
         law = OrderStatistic.of(target, problem, problem.coordinates, points.u)
-        link = law.log_quantiles(SCORES)
+        link = law.quantile_links(SCORES)
         depth = points.depth[..., None] + SCORES**2 / 2
         log_weight = np.where(depth < FAR, points.log_weight[..., None] - SCORES**2 / 2, -np.inf)
         group = np.broadcast_to(points.group[..., None], link.shape)

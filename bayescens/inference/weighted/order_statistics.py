@@ -86,10 +86,10 @@ class OrderStatistic:
         logq = logq[:, None, :] + self.log_survived[..., None]
         return log_complement(logq), logq
 
-    def log_quantiles(self, scores: Array) -> Array:
+    def quantile_links(self, scores: Array) -> Array:
         """Return quantiles of log Y at normal scores, in the shape (samples, points, scores)."""
         theta = np.moveaxis(self.at.theta(self.u), -1, 0)[..., None]
-        return self.family.log_quantile(*self.levels(scores), *theta)
+        return self.family.quantile_link(*self.levels(scores), *theta)
 
 
 class _UpperRecord(OrderStatistic):

@@ -42,7 +42,7 @@ class Predictive(Marginal):
         picks = np.stack([np.searchsorted(weight.cumsum(), even) for weight in points.weight])
         pilot_u = points.u[np.arange(len(picks))[:, None], picks]
         pilot = OrderStatistic.of(target, problem, at, pilot_u)
-        y = np.exp(pilot.log_quantiles(np.array([-1.15, -0.32, 0.32, 1.15])))
+        y = np.exp(pilot.quantile_links(np.array([-1.15, -0.32, 0.32, 1.15])))
         v = np.log(np.fmax(y - self._law.start[:, None, None], 1e-300)).clip(max=LOG_RANGE)
         low, self._middle, high = np.quantile(v, [0.16, 0.5, 0.84], axis=(1, 2))
         self._slope = np.maximum((high - low) / 2, 1e-12)

@@ -160,7 +160,7 @@ class Averaged(ModelFamily):
     def evaluate(self, which: str, x: ArrayLike, *theta: Array) -> Array:
         return self._evaluate(which, np.asarray(x, dtype=float), *self.mapping(*theta))[()]
 
-    def log_quantile(self, logp: Array, logq: Array, *theta: Array) -> Array:
+    def quantile_link(self, logp: Array, logq: Array, *theta: Array) -> Array:
         with np.errstate(all="ignore"):
             args = self.mapping(*theta)
             return invert(self._evaluate, self.within.support_at(args), logp, logq, *args)

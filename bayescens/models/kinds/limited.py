@@ -62,9 +62,9 @@ def _limited(law: ModelFamily) -> ModelFamily:
         most = logaddexp(pt.log1p(-p), pt.log(p) + law.symbolic("logsf", x, *args))
         return pt.switch(few, log1mexp(pt.switch(few, failed, -1.0)), most)
 
-    def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
+    def quantile_link(logp: Array, logq: Array, *args: Array) -> Array:
         share = np.minimum(logp - np.log(args[-1]), 0.0)
-        return np.where(share < 0, law.log_quantile(share, log_complement(share), *args), np.inf)
+        return np.where(share < 0, law.quantile_link(share, log_complement(share), *args), np.inf)
 
     # At a given p the scale can have two modes: all the weak units have failed, or few have.
     # At a given scale there is one, so slices go along it, and not along p or the shape.
@@ -75,10 +75,10 @@ def _limited(law: ModelFamily) -> ModelFamily:
         chosen: Any = law.under(given)
         return chosen if given.get(PART) == DEFECTIVE else _limited(chosen)
 
-    def logmean(*args: Tensor) -> Tensor:
+    def mean_link(*args: Tensor) -> Tensor:
         return np.inf + args[-1]
 
-    formulas = Formulas(logpdf, logcdf, logsf, logmean, logquantile, leading=scale)
+    formulas = Formulas(logpdf, logcdf, logsf, mean_link, quantile_link, leading=scale)
     return replace(
         law,
         name=f"limited {law.name}",

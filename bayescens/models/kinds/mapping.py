@@ -37,8 +37,8 @@ def mapped(
         args = builder.splice(mapping, builder.inputs[first:])
         return builder.finish(builder.splice(tape, [*builder.inputs[:first], *args]))
 
-    def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
-        return inner.log_quantile(logp, logq, *mapping(*args))
+    def quantile_link(logp: Array, logq: Array, *args: Array) -> Array:
+        return inner.quantile_link(logp, logq, *mapping(*args))
 
     names, quantile = list(ranges), None if features or inner.width else inner.quantile_tape
     sources = [mapping.nodes[i] for i in mapping.outputs[inner.width :]]
@@ -50,8 +50,8 @@ def mapped(
         logpdf=through(inner.formulas.logpdf, 1),
         logcdf=through(inner.formulas.logcdf, 1),
         logsf=through(inner.formulas.logsf, 1),
-        logmean=through(inner.formulas.logmean, 0),
-        logquantile=logquantile,
+        mean_link=through(inner.formulas.mean_link, 0),
+        quantile_link=quantile_link,
         leading=next(iter(leads), 0),
         quantile_tape=quantile and spliced(quantile, 2),
         logshare=through(inner.formulas.logshare, 2),

@@ -105,8 +105,8 @@ def _mixture(laws: Mapping[str, Family]) -> ModelFamily:
 
         return function
 
-    def logmean(*args: Tensor) -> Tensor:
-        means: list[Any] = [law.formulas.logmean for law in laws.values()]
+    def mean_link(*args: Tensor) -> Tensor:
+        means: list[Any] = [law.formulas.mean_link for law in laws.values()]
         return total([f(*own) for f, own in zip(means, joined.arguments(args), strict=True)], args)
 
     def select(conditions: Mapping[str, Any]) -> Family:
@@ -128,7 +128,7 @@ def _mixture(laws: Mapping[str, Family]) -> ModelFamily:
         ranges={**design.ranges, **dict.fromkeys(weights, (0.0, 1.0))},
         select=select,
     )
-    closed = all(law.formulas.logmean for law in laws.values())
+    closed = all(law.formulas.mean_link for law in laws.values())
     tails = tail("logcdf", "logsf"), tail("logsf", "logcdf")
     starts, stops = zip(*(law.widest_support for law in laws.values()), strict=True)
     return ModelFamily(
@@ -136,7 +136,7 @@ def _mixture(laws: Mapping[str, Family]) -> ModelFamily:
         first.params,
         first.bounds,
         "a mixture of: " + "; ".join(f"{name}, {law.formula}" for name, law in laws.items()),
-        Formulas(logpdf, *tails, logmean if closed else None),
+        Formulas(logpdf, *tails, mean_link if closed else None),
         (min(starts), max(stops)),
         design=design,
         parts=prefixed({name: law.bases for name, law in laws.items()}),

@@ -78,10 +78,10 @@ def _multiplied(law: ModelFamily) -> ModelFamily:
             pt.log(args[-1]) + pt.switch(failed < _RARE, failed, pt.log(cumulative))
         )
 
-    def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
+    def quantile_link(logp: Array, logq: Array, *args: Array) -> Array:
         alive, failed = logq / args[-1], logp - np.log(args[-1])
         rare = np.maximum(logp, failed) < _RARE
-        return law.log_quantile(np.where(rare, failed, log_complement(alive)), alive, *args)
+        return law.quantile_link(np.where(rare, failed, log_complement(alive)), alive, *args)
 
     chosen = law.design.select
     select = chosen and (lambda given: _multiplied(chosen(given)))
@@ -89,6 +89,6 @@ def _multiplied(law: ModelFamily) -> ModelFamily:
         law,
         name=f"{law.name} with proportional hazards",
         formula=f"{law.formula}, with its hazard multiplied",
-        formulas=Formulas(logpdf, logcdf, logsf, None, logquantile, law.formulas.leading),
+        formulas=Formulas(logpdf, logcdf, logsf, None, quantile_link, law.formulas.leading),
         design=replace(law.design, select=select, within_base=False),
     )

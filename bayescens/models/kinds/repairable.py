@@ -103,11 +103,11 @@ def _at_virtual_age(law: ModelFamily) -> Formulas:
 
         return at_age
 
-    def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
-        return np.logaddexp(law.log_quantile(logp, logq, *args), np.log(shed(*args)))
+    def quantile_link(logp: Array, logq: Array, *args: Array) -> Array:
+        return np.logaddexp(law.quantile_link(logp, logq, *args), np.log(shed(*args)))
 
     functions = function("logpdf", -np.inf), function("logcdf", -np.inf), function("logsf", 0.0)
-    return Formulas(*functions, None, logquantile, law.formulas.leading)
+    return Formulas(*functions, None, quantile_link, law.formulas.leading)
 
 
 def share_kept(family: Family, args: list[Array]) -> Array | float:

@@ -131,11 +131,11 @@ class StepStress(Structure):
             value = inner.symbolic(which, age, *args[:width], *args[len(features) :])
             return value + log_rate if which == "logpdf" else value
 
-        def logquantile(logp: Array, logq: Array, *args: Array) -> Array:
+        def quantile_link(logp: Array, logq: Array, *args: Array) -> Array:
             theta = args[len(features) :]
             own = (args[k * width : (k + 1) * width] for k in range(len(starts)))
             logs = [log_scale(*step, *theta)[0] for step in own]
-            log_age = inner.log_quantile(logp, logq, *args[:width], *theta)
+            log_age = inner.quantile_link(logp, logq, *args[:width], *theta)
             return _log_time_at_age(log_age, starts, [log - logs[0] for log in logs])
 
         def select(conditions: Mapping[str, Any]) -> Family:
@@ -145,7 +145,7 @@ class StepStress(Structure):
             f"{name} = {values} from times {starts}" for name, values in self.stresses.items()
         )
         logpdf, logcdf, logsf = (partial(function, k) for k in ("logpdf", "logcdf", "logsf"))
-        formulas = Formulas(logpdf, logcdf, logsf, None, logquantile, inner.formulas.leading)
+        formulas = Formulas(logpdf, logcdf, logsf, None, quantile_link, inner.formulas.leading)
         stepped = {name: tuple(values) for name, values in self.stresses.items()}
         design = replace(inner.design, features=features, steps=stepped, quantities={})
         design = replace(design, select=select, within_base=False)

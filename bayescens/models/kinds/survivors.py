@@ -46,13 +46,13 @@ def survivors(law: Family, age: float) -> Family:
 
         return function
 
-    def logquantile(logp: Array, logq: Array, *theta: Array) -> Array:
+    def quantile_link(logp: Array, logq: Array, *theta: Array) -> Array:
         alive = logq + law.evaluate("logsf", age, *theta)
-        logs = law.log_quantile(log_complement(alive), alive, *theta)
+        logs = law.quantile_link(log_complement(alive), alive, *theta)
         further = logs + log_complement(np.minimum(np.log(age) - logs, 0.0))
         return np.where(alive > -np.inf, further, np.nan)
 
-    formulas = Formulas(formula("logpdf"), formula("logcdf"), formula("logsf"), None, logquantile)
+    formulas = Formulas(formula("logpdf"), formula("logcdf"), formula("logsf"), None, quantile_link)
     own = law.name, law.params, law.bounds, law.formula, formulas
     return _Survivors(
         *own, design=replace(law.design, quantities={}), parts=law.bases, whole=law, age=age
