@@ -28,6 +28,7 @@ from bayescens.models.kinds.specification import Structure
 
 # The usual families, and the parameter of each that covariates move.
 _MOVED = {"weibull": "scale", "lognormal": "mu", "loglogistic": "scale", "exponential": "rate"}
+_MOVED |= dict.fromkeys(("normal", "logistic", "gumbel-min", "gumbel-max"), "mu")
 _BY_MODE = ("the recorded modes", "a law for each recorded mode")
 _RECORDED = (_BY_MODE[0], "a covariate")
 _CLEAR = 0.002  # the p-value at which a rival is named
@@ -80,6 +81,13 @@ def _with(name: str, terms: str) -> Any:
     return Model(name, **{_MOVED[name]: f"~ {terms}"}) if terms else name
 
 
+def _other_families(family: Family, data: LifeData) -> list[str]:
+    names = ["weibull", "lognormal"]
+    if data.with_floor(0.0).floor:  # they are not lives
+        names = ["normal", "gumbel-min", "gumbel-max"]
+    return [name for name in names if name != family.base.name]
+
+
 def _rivals(fit: Solution) -> Iterator[Rival]:
     family, data = fit.problem.likelihood().family, fit.data
     design, terms = family.design, _predictor(family)
@@ -102,9 +110,8 @@ def _rivals(fit: Solution) -> Iterator[Rival]:
         if term := _term(name, data.columns[name]):
             model = _with(base, " + ".join(filter(None, [terms, term])))
             yield Rival("a covariate", f"a life that depends on {name}", model)
-    for name in ("weibull", "lognormal"):
-        if name != family.base.name:
-            yield Rival("another family", f"the {name} family", _with(name, terms))
+    for name in _other_families(family, data):
+        yield Rival("another family", f"the {name} family", _with(name, terms))
     if np.isinf(data.upper).any() and not design.limited:
         what = "a limited population, in which only some units can fail,"
         yield Rival("a limited population", what, Limited(_with(base, terms)))
@@ -112,7 +119,8 @@ def _rivals(fit: Solution) -> Iterator[Rival]:
         for name in () if data.truncation else ("weibull-3", "lognormal-3"):
             yield Rival("a threshold", "a threshold, before which no unit fails,", name)
         if not design.parts and len(fit.problem.samples.count[0]) <= _MOST_MIXED_ROWS:
-            mixed = Mixture(early="weibull", late="weibull")
+            part = "normal" if family.signed else "weibull"
+            mixed = Mixture(early=part, late=part)
             yield Rival("a mixture", "a mixture of two populations", mixed)
 
 
@@ -192,7 +200,7 @@ def as_good(fit: Solution) -> Iterator[Solution]:
         or any(p.proper for p in fit.priors.values())
     ):
         return
-    for name in (name for name in ("weibull", "lognormal") if name != family.base.name):
+    for name in _other_families(family, fit.data):
         loglik, _ = _peak(fit.data, model := _with(name, terms))
         if abs(loglik - fit.maximum.loglik[0]) < _AS_GOOD:
             with suppress(InputError):

@@ -23,7 +23,7 @@ def uniform_scale(problem: Problem, theta: Array) -> tuple[Array, Array]:
         family.evaluate("logsf", t, *args) for t in (entry, samples.lower, samples.upper, cutoff)
     )
     low, high = (np.expm1(end - start) / np.expm1(stop - start) for end in (lower, upper))
-    low = np.where(samples.lower > 0, low.clip(_EDGE, 1 - _EDGE), 0.0)
+    low = np.where(samples.lower > family.floor, low.clip(_EDGE, 1 - _EDGE), 0.0)
     return low, np.where(np.isinf(samples.upper), np.inf, high.clip(_EDGE, 1 - _EDGE))
 
 

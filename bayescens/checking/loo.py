@@ -102,7 +102,10 @@ def leave_one_out(post: WeightedSolution) -> Loo:
     columns["count"] = count
     if samples.truncated:
         entry, cutoff = samples.window
-        columns |= {"entry": entry[0, first_row], "cutoff": cutoff[0, last_row]}
+        columns |= {
+            "entry": entry[0, first_row].clip(post.data.floor),
+            "cutoff": cutoff[0, last_row],
+        }
     return Loo(
         float(count @ elpd),
         sum_error(elpd, count),

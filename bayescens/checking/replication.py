@@ -9,6 +9,7 @@ from bayescens.common.tables import Table
 from bayescens.common.types import Array
 from bayescens.data.samples import Samples
 from bayescens.errors import InputError
+from bayescens.families import Family
 from bayescens.inference.solution import WeightedSolution
 from bayescens.plans.observed import (
     MOST_UNITS,
@@ -22,7 +23,7 @@ _CELLS = 500_000  # replicates x units at once
 MISFIT = 0.01
 
 
-def _statistics(samples: Samples) -> dict[str, Array]:
+def _statistics(samples: Samples, family: Family) -> dict[str, Array]:
     count = samples.count * (samples.lower == samples.upper)
     order = np.argsort(np.where(count > 0, samples.lower, np.inf), axis=1)
     count, time = (np.take_along_axis(a, order, axis=1) for a in (count, samples.lower))
@@ -32,16 +33,19 @@ def _statistics(samples: Samples) -> dict[str, Array]:
         place = (seen < rank[:, None]).sum(axis=1).clip(max=time.shape[1] - 1)
         return np.where(total > 0, time[np.arange(len(time)), place], np.nan)
 
-    logs = np.log(np.where(count > 0, time, 1.0))
-    centred = logs - (count * logs).sum(axis=1, keepdims=True) / total[:, None]
+    links, what = (
+        family.link(np.where(count > 0, time, 1.0)),
+        "times" if family.signed else "log times",
+    )
+    centred = links - (count * links).sum(axis=1, keepdims=True) / total[:, None]
     variance, third = ((count * centred**power).sum(axis=1) / total for power in (2, 3))
     return {
         "failures": total.astype(float),
         "first failure": at_rank(np.minimum(total, 1)),
         "median failure": at_rank((total + 1) // 2),
         "last failure": at_rank(total),
-        "spread of log times": np.where(total > 1, np.sqrt(variance), np.nan),
-        "skew of log times": np.where(total > 2, third / variance**1.5, np.nan),
+        f"spread of {what}": np.where(total > 1, np.sqrt(variance), np.nan),
+        f"skew of {what}": np.where(total > 2, third / variance**1.5, np.nan),
     }
 
 
@@ -75,8 +79,8 @@ def predictive_check(post: WeightedSolution, replicates: int, seed: int) -> pd.D
                 noise = as_observed.noise(rng, len(draws))
                 life, limit = as_observed.run(post.family, theta[draws], noise)
                 again = _right_censored(np.minimum(life, limit), (life <= limit) & (life < np.inf))
-            seen.append(_statistics(actual))
-            drawn.append(_statistics(again))
+            seen.append(_statistics(actual, post.family))
+            drawn.append(_statistics(again, post.family))
     records = {}
     for name in seen[0]:
         observed, values = (np.concatenate([p[name] for p in parts]) for parts in (seen, drawn))

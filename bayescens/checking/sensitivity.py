@@ -12,7 +12,7 @@ from bayescens.common.tables import Table
 from bayescens.common.types import Array
 from bayescens.errors import InputError
 from bayescens.inference.solution import WeightedSolution
-from bayescens.models.priors import resolve_priors
+from bayescens.models.priors import resolve_priors, unscaled, with_scaled_defaults
 from bayescens.priors import TimeCensored
 
 
@@ -47,7 +47,10 @@ def prior_sensitivity(post: WeightedSolution) -> pd.DataFrame:
     records = []
     # TimeCensored is a default, and so is its own baseline.
     tilted = {name: p for name, p in post.priors.items() if isinstance(p, TimeCensored)}
-    defaults = replace(post.problem, priors=resolve_priors(post.family, tilted)[1])
+    baseline = (
+        with_scaled_defaults(post.family, tilted, post.data) if unscaled(post.family) else tilted
+    )
+    defaults = replace(post.problem, priors=resolve_priors(post.family, baseline)[1])
     ours, theirs = post.problem.prior_kernels(theta), defaults.prior_kernels(theta)
     for j in range(len(names)):
         prior = list(post.priors.values())[j]

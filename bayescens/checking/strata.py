@@ -60,10 +60,10 @@ def stratum(fit: Solution, conditions: Mapping[str, Any]) -> Stratum:
         failures = data.count * np.isfinite(data.upper)
         unsure = failures @ (~other & (candidates(fit.family, data.mode) > 1))
         rows &= unsure <= _MOST_UNSURE * (failures @ ~other)
-        lower = np.where(other & (data.lower == 0), data.upper / 2, data.lower)
-        data = LifeData.from_rows(
-            lower, np.where(other, np.inf, data.upper), data.count, data.entry
-        )
+        before = np.full(len(other), data.times.min()) if data.floor else data.upper / 2
+        lower = np.where(other & (data.lower == data.floor), before, data.lower)
+        upper = np.where(other, np.inf, data.upper)
+        data = LifeData.from_rows(lower, upper, data.count, data.entry, floor=data.floor)
     return Stratum(FrozenMap(conditions), law, data.subset(rows) if rows.any() else None)
 
 
@@ -87,10 +87,10 @@ def strata(
 
 def incidence(fit: Solution, conditions: Mapping[str, Any], t: Array) -> Array:
     """Each mode's ∫ h_m R up to each of some close, rising times: (modes, draws, times)."""
-    theta, times = (
-        np.asarray(fit.curve_draws).T[..., None],
-        np.r_[np.geomspace(1e-8, 0.9, 40) * t[0], t],
-    )
+    theta, before = np.asarray(fit.curve_draws).T[..., None], np.geomspace(1e-8, 0.9, 40) * t[0]
+    if fit.family.signed:
+        before = t[0] - np.geomspace(10, 0.01, 40) * np.ptp(t)
+    times = np.r_[before, t]
     laws = [group.law for group in strata(fit, conditions, by_mode=True)]
     with np.errstate(all="ignore"):
         cumulative = [-law.evaluate("logsf", times, *theta) for law in laws]
@@ -108,8 +108,8 @@ def empirical(data: LifeData, law: Family, theta: Array) -> nonparametric.Masses
     first = data.entry.min()
     before, within = np.exp(law.evaluate("logcdf", np.array([first, data.cutoff.max()]), *theta))
     mass = mass * (within - before)
-    if first > 0:
-        lower, upper, mass = np.r_[0.0, lower], np.r_[first, upper], np.r_[before, mass]
+    if first > data.floor:
+        lower, upper, mass = np.r_[data.floor, lower], np.r_[first, upper], np.r_[before, mass]
     return nonparametric.Masses(lower, upper, mass)
 
 
@@ -129,7 +129,7 @@ def common_shape(fit: Solution) -> tuple[str, float] | None:
     rows: list[Any] = list(np.hstack([part.merged() for part in parts]))
     level = np.repeat(np.arange(len(parts)), [len(part.merged()[0]) for part in parts])
     rows.append({"level": level})
-    data, logliks = LifeData.from_rows(*rows), []
+    data, logliks = LifeData.from_rows(*rows, floor=base.floor), []
     for names in ([name for name in base.params if name != shape], base.params):
         family = family_for(data, Model(base, **dict.fromkeys(names, "~ factor(level)")))
         with np.errstate(all="ignore"):

@@ -76,10 +76,10 @@ def column(name: str, values: Any, *, empty: bool = False) -> Array:
 
 
 def check_times(times: Array, lines: Array | None = None) -> None:
-    if (bad := ~((times > 0) & (times < np.inf))).any():
+    if (bad := ~np.isfinite(times)).any():
         raise InputError(
-            f"{where(bad, lines)} has the time {times[bad.argmax()]:g}, outside the "
-            "support of every family, (0, inf); correct or remove it"
+            f"{where(bad, lines)} has the time {times[bad.argmax()]:g}, outside the support of "
+            "every family; correct or remove it"
         )
 
 

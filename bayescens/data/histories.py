@@ -44,7 +44,7 @@ def entries(
 ) -> Array:
     """Each row's entry: that which is given, or where it is NaN the end of the row before."""
     first, second = successions(ids, age, failed)
-    previous_end, shared = np.zeros(len(ids)), np.zeros(len(ids), dtype=bool)
+    previous_end, shared = np.full(len(ids), -np.inf), np.zeros(len(ids), dtype=bool)
     previous_end[second], shared[first], shared[second] = age[first], True, True
     for bad, fault in (
         (shared & (count != 1), "has a count, but its id is that of one unit with other rows"),

@@ -45,8 +45,9 @@ class LifeData:
     """The outcome of a life test.
 
     Each row stands for ``count`` units whose lifetimes lie between ``lower`` and ``upper``.
-    Equal ends are a failure, an infinite upper end is right censoring, and a lower end of 0 is
-    left censoring.
+    Equal ends are a failure, an infinite upper end is right censoring, and no lower end is left
+    censoring. For lives, that is a lower end of 0. A family on the whole line, such as the normal,
+    also takes negative times, and to it any 0 that you give is a number like another.
 
     Parameters
     ----------
@@ -81,6 +82,8 @@ class LifeData:
     ----------
     lower, upper, count, entry, cutoff : numpy.ndarray
         The rows. They are read-only. With no truncation, ``entry`` is 0 and ``cutoff`` infinite.
+    floor : float
+        What stands in ``lower`` and ``entry`` for none: 0, or -inf in data that are not of lives.
     covariates : pandas.DataFrame
     mode, id : numpy.ndarray or None
     running : numpy.ndarray
@@ -103,6 +106,9 @@ class LifeData:
     count: Array
     entry: Array
     cutoff: Array
+    floor: float
+    no_lower: Array  # where a floor of 0 in `lower` was not given as a number
+    no_entry: Array  # the same in `entry`
     columns: dict[str, Array]  # the covariates
     mode: Array | None
     id: Array | None
@@ -142,7 +148,7 @@ class LifeData:
         else:
             lower = column("time", time)
             failed = np.ones(len(lower), bool) if event is None else events(event, len(lower))
-            check_times(np.where((lower == 0) & ~failed, 1.0, lower))
+            check_times(lower)
             upper = np.where(failed, lower, np.inf)
             if running is None and np.asarray(event).dtype.kind in "OUT" and event is not None:
                 running = [not out_of_service(word) for word in np.atleast_1d(event)]
@@ -170,7 +176,8 @@ class LifeData:
         ----------
         lower, upper : array_like
             The failure came after ``lower`` and no later than ``upper``. Equal ends are an exact
-            failure. Use 0 for no lower end, and ``inf`` or None for no upper end.
+            failure. Use ``-inf`` or None for no lower end, and ``inf`` or None for no upper end.
+            Unless the family is on the whole line, a lower end of 0 is none too.
         count : array_like, optional
             The number of units in each row.
         entry, cutoff, covariates, mode, id, running, unit
@@ -187,6 +194,8 @@ class LifeData:
         """
         if isinstance(upper, list | tuple):
             upper = [np.inf if end is None else end for end in upper]
+        if isinstance(lower, list | tuple):
+            lower = [-np.inf if end is None else end for end in lower]
         ends = column("lower", lower), column("upper", upper)
         data = cls.of_units(*ends, count, entry, cutoff, covariates, mode, id, running)
         return data.noting(unit=str(unit))
@@ -205,6 +214,7 @@ class LifeData:
         running: ArrayLike | None = None,
         lines: Array | None = None,
         age: Array | None = None,
+        floor: float = 0.0,
     ) -> LifeData:
         """From rows as a user gives them, in which those of one unit have yet to be linked."""
         size = len(lower)
@@ -225,10 +235,12 @@ class LifeData:
         rows["running"] = None if running is None else flags("running", running, size)
         if id is not None:
             rows |= {"id": labels("id", id, size), "entry": entered}
-            return cls.from_rows(**_linked(rows, columns))
-        entered, times = np.nan_to_num(entered), recorded_time(lower, upper)
-        ids = histories.ids_of_split_rows(columns, entered, times, np.isfinite(upper), counts)
-        return cls.from_rows(**rows, entry=entered, covariates=columns, id=ids)
+            return cls.from_rows(**_linked(rows, columns), floor=floor)
+        entered, times = np.fmax(entered, -np.inf), recorded_time(lower, upper)
+        ids = histories.ids_of_split_rows(
+            columns, entered.clip(0), times, np.isfinite(upper), counts
+        )
+        return cls.from_rows(**rows, entry=entered, covariates=columns, id=ids, floor=floor)
 
     @classmethod
     def from_rows(
@@ -244,12 +256,13 @@ class LifeData:
         id: Array | None = None,
         running: Array | None = None,
         age: Array | None = None,
+        floor: float = 0.0,
     ) -> LifeData:
-        """From rows as they are kept."""
+        """From rows as they are kept, with -inf for no lower end and for no entry."""
         data = object.__new__(cls)
         vars(data).update(
             checked_rows(
-                lower, upper, count, entry, cutoff, covariates, mode, lines, id, running, age
+                lower, upper, count, entry, cutoff, covariates, mode, lines, id, running, age, floor
             )
         )
         return data
@@ -257,7 +270,20 @@ class LifeData:
     def arguments(self) -> dict[str, Any]:
         """Those of `from_rows` that give these rows. The new units are not among them."""
         names = (*_ROWS, "mode", "lines", "id", "running", "age")
-        return {name: getattr(self, name) for name in names} | {"covariates": self.columns}
+        rows = {name: getattr(self, name) for name in names}
+        rows["lower"] = np.where(self.no_lower, -np.inf, self.lower)
+        rows["entry"] = np.where(self.no_entry, -np.inf, self.entry)
+        return rows | {"covariates": self.columns, "floor": self.floor}
+
+    def with_floor(self, floor: float) -> LifeData:
+        """The same data as a family with this floor reads them, if it can.
+
+        On the whole line, a survivor at 0 has a row like any other.
+        """
+        if floor == self.floor:
+            return self
+        listed = self.with_new_as_rows()
+        return self.noting(**vars(LifeData.from_rows(**listed.arguments() | {"floor": floor})))
 
     def with_rows(self, arguments: dict[str, Any]) -> LifeData:
         """Other rows, given as to `from_rows`, with the same notes and the same new units."""
@@ -277,11 +303,12 @@ class LifeData:
 
         names = dict.fromkeys(name for part in listed for name in part.columns)
         covariates = {name: stacked([part.columns.get(name) for part in listed]) for name in names}
+        each = [part.arguments() for part in listed]
         rows: dict[str, Any] = {
-            name: stacked([getattr(part, name) for part in listed])
+            name: stacked([own[name] for own in each])
             for name in (*_ROWS, "mode", "id", "running", "age")
         }
-        return cls.from_rows(**rows, covariates=covariates)
+        return cls.from_rows(**rows, covariates=covariates, floor=min(p.floor for p in parts))
 
     def with_new_as_rows(self) -> LifeData:
         """The same data with the new units as last rows, censored at 0. It is only for listing."""
@@ -289,6 +316,7 @@ class LifeData:
             return self
         fills = {"lower": 0.0, "upper": np.inf, "count": new.count, "entry": 0.0, "cutoff": np.inf}
         fills |= {"mode": None, "id": new.id, "running": True, "earlier": False, "age": 0.0}
+        fills |= {"no_lower": False, "no_entry": True}
         rows = {
             name: np.append(getattr(self, name), np.broadcast_to(np.array(fill), new.count.shape))
             for name, fill in fills.items()
@@ -336,7 +364,7 @@ class LifeData:
     @property
     def entered_late(self) -> int:
         """The number of units whose first row has an entry."""
-        return max(int(self.count[self.entry > 0].sum() - self.earlier.sum()), 0)
+        return max(int(self.count[self.entry > self.floor].sum() - self.earlier.sum()), 0)
 
     @property
     def fleet(self) -> Fleet:
@@ -362,7 +390,7 @@ class LifeData:
     @property
     def counts(self) -> dict[str, int]:
         """The number of failures, and of right-, left- and interval-censored units."""
-        kind = row_kinds(self.lower, self.upper)
+        kind = row_kinds(self.lower, self.upper, self.floor)
         kind[self.earlier & (kind == RIGHT)] = -1  # such a unit goes on in its next row
         return {name: int(self.count[kind == k].sum()) for k, name in enumerate(KINDS)}
 
@@ -376,7 +404,7 @@ class LifeData:
     @property
     def truncation(self) -> dict[str, Array]:
         """Whichever of ``entry`` and ``cutoff`` applies to any row."""
-        used = {"entry": self.entry.any(), "cutoff": np.isfinite(self.cutoff).any()}
+        used = {"entry": (self.entry > self.floor).any(), "cutoff": np.isfinite(self.cutoff).any()}
         return {name: getattr(self, name) for name in used if used[name]}
 
     def to_frame(self) -> pd.DataFrame:
@@ -469,7 +497,8 @@ class LifeData:
         every = self.arguments() | {"lines": None}
         del every["covariates"]
         chosen: dict[str, Any] = {
-            "covariates": {name: values[rows] for name, values in self.columns.items()}
+            "covariates": {name: values[rows] for name, values in self.columns.items()},
+            "floor": every.pop("floor"),
         }
         chosen |= {name: values[rows] for name, values in every.items() if values is not None}
         return chosen if count is None else chosen | {"count": count}
@@ -495,12 +524,15 @@ class LifeData:
 
     def same_times(self, other: LifeData) -> bool:
         """Whether the data are equal, their modes and covariates apart."""
-        return all(map(np.array_equal, self.merged(), other.merged()))
+        both = (data.with_floor(min(self.floor, other.floor)) for data in (self, other))
+        return all(map(np.array_equal, *(data.merged() for data in both)))
 
     def __eq__(self, other: object) -> bool:
         """Equal data hold the same units, and know the same of each, however they are listed."""
         if not isinstance(other, LifeData):
             return NotImplemented
+        if self.floor != other.floor:
+            return self.with_floor(-np.inf) == other.with_floor(-np.inf)
         if self.columns.keys() != other.columns.keys() or not self.same_times(other):
             return False
         import pandas as pd
@@ -511,7 +543,7 @@ class LifeData:
         return not alike["count"].sum().any()
 
     def __hash__(self) -> int:
-        return hash(tuple(self.counts.values()))
+        return hash(self.failed)
 
     def __str__(self) -> str:
         counts = self.counts
@@ -564,9 +596,9 @@ def _linked(rows: dict[str, Any], columns: dict[str, Array]) -> dict[str, Any]:
     return rows | {"entry": entry, "covariates": columns}
 
 
-def row_kinds(lower: Array, upper: Array) -> Array:
+def row_kinds(lower: Array, upper: Array, floor: float) -> Array:
     return np.select(
-        [lower == upper, upper == np.inf, lower == 0], [FAILURE, RIGHT, LEFT], INTERVAL
+        [lower == upper, upper == np.inf, lower == floor], [FAILURE, RIGHT, LEFT], INTERVAL
     )
 
 
@@ -576,6 +608,6 @@ def _scipy_rows(data: Any) -> tuple[Array, Array]:
         vars(data)[f"_{k}"] for k in ("uncensored", "left", "right", "interval")
     )
     return (
-        np.concatenate([exact, np.zeros(len(left)), right, between[:, 0]]),
+        np.concatenate([exact, np.full(len(left), -np.inf), right, between[:, 0]]),
         np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]),
     )

@@ -98,7 +98,9 @@ def _pooling(data: LifeData, name: str, levels: int, differs: bool) -> str:
 def _log_rank_scores(data: LifeData) -> Array:
     """Each row's failure, less the cumulative hazard that all the units together imply for it."""
     failed = np.isfinite(data.upper)
-    time = np.where(failed, (np.maximum(data.lower, data.entry) + data.upper) / 2, data.lower)
+    start = np.maximum(data.lower, data.entry)
+    start = np.where(start == -np.inf, data.times.min(), start)
+    time = np.where(failed, (start + data.upper) / 2, data.lower)
     times, place = np.unique(time, return_inverse=True)
     entered = np.searchsorted(times, data.entry, side="right").clip(max=place)
     size = len(times) + 1

@@ -32,18 +32,20 @@ def checked_rows(
     id: Array | None,
     running: Array | None,
     age: Array | None,
+    floor: float,
 ) -> dict[str, Any]:
     """The attributes that hold the rows.
 
-    A row whose count is 0 is left out. One that is censored at 0 says nothing of life, so it is
-    kept apart, under "new".
+    A row whose count is 0 is left out. -inf stands for no lower end, and for no entry. If the times
+    could all be lives, and ``floor`` is 0, both are shown as 0. A row that is censored at 0 then
+    says nothing of life, so it is kept apart, under "new".
     """
     counts = np.ones(len(lower)) if count is None else column("count", count)
     same_length("upper", upper, len(lower))
     same_length("count", counts, len(lower))
     for bad, rule in (
-        (np.isnan(lower) | np.isnan(upper), "an end is missing; use 0 or inf for an open end"),
-        ((lower < 0) | (upper <= 0) | np.isinf(lower), "times must lie in (0, inf)"),
+        (np.isnan(lower) | np.isnan(upper), "an end is missing; use -inf or inf for an open end"),
+        ((lower == np.inf) | (upper == -np.inf), "a time must be finite"),
         (lower > upper, "the lower end must not exceed the upper"),
     ):
         if bad.any():
@@ -57,12 +59,16 @@ def checked_rows(
         )
     if not 0 < counts.sum() <= MAX_UNITS:
         raise InputError(f"the data must hold from 1 to {MAX_UNITS:g} units, not {counts.sum():g}")
-    unseen = (lower == 0) & np.isinf(upper)
+    entry = for_each_row("entry", entry, len(lower), -np.inf)
+    no_lower, no_entry = lower == -np.inf, entry == -np.inf
+    if not_of_lives(lower, upper, entry)[counts > 0].any():
+        floor = -np.inf
+    lower, entry = np.maximum(lower, floor), np.maximum(entry, floor)
+    unseen = (lower == floor) & np.isinf(upper)
     if not (kept := (counts > 0) & ~unseen).any():
         raise InputError("every unit is censored at 0, which says nothing of life; give their ages")
     if lines is None and not kept.all():
         lines = -1 - np.arange(len(kept))
-    entry = for_each_row("entry", entry, len(lower), 0.0)
     cutoff = for_each_row("cutoff", cutoff, len(lower), np.inf)
     failed, ended = lower == upper, np.isfinite(upper)
     age = recorded_time(lower, upper) if age is None else age
@@ -75,9 +81,9 @@ def checked_rows(
             ended[first] & (lower[first] == lower[second]) & (upper[first] == upper[second])
         )
     for bad, rule in (
-        ((entry < 0) | (entry >= cutoff), "the entry must be 0 or more, and before the cutoff"),
+        (entry >= cutoff, "the entry must be before the cutoff"),
         (
-            (((lower > 0) & (lower < entry)) | ((upper <= entry) & ~failed)) & ~tied,
+            (((lower > floor) & (lower < entry)) | ((upper <= entry) & ~failed)) & ~tied,
             "its time is before its entry; give both as ages, not the time since entry",
         ),
         (
@@ -106,14 +112,26 @@ def checked_rows(
         return values
 
     rows = {"lower": lower, "upper": upper, "count": every_unit.count, "entry": entry}
-    rows |= {"cutoff": cutoff, "mode": mode, "lines": lines}
+    rows |= {
+        "cutoff": cutoff,
+        "mode": mode,
+        "lines": lines,
+        "no_lower": no_lower,
+        "no_entry": no_entry,
+    }
     rows |= {"id": id, "running": running, "age": age, "earlier": earlier}
     return {name: frozen(values) for name, values in rows.items()} | {
         "columns": {name: frozen(values) for name, values in columns.items()},
-        "new": every_unit.subset(unseen & running),
+        "new": every_unit.subset(unseen & running & (floor == 0)),
+        "floor": floor,
     }
 
 
 def recorded_time(lower: Array, upper: Array) -> Array:
     """When a unit was found to have failed, or was last seen running."""
     return np.where(np.isfinite(upper), upper, lower)
+
+
+def not_of_lives(lower: Array, upper: Array, entry: Array) -> Array:
+    """The rows that only a law on the whole line can take."""
+    return (upper <= 0) | (-np.inf < lower) & (lower < 0) | (-np.inf < entry) & (entry < 0)

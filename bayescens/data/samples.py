@@ -13,11 +13,17 @@ from bayescens.common.types import Array
 from bayescens.data.columns import labels
 from bayescens.data.histories import LAST_REPAIR, UNIT, unit_numbers
 from bayescens.data.lifedata import LifeData
+from bayescens.data.rows import recorded_time
+
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows of shape (samples, rows). A row with a count of 0 is padding."""
+    """Rows of shape (samples, rows). A row with a count of 0 is padding.
+
+    -inf stands for no lower end and for no entry. Under a family of lives, so does 0.
+    """
 
     lower: Array
     upper: Array
@@ -68,11 +74,11 @@ class Samples:
     def window(self) -> tuple[Array, Array]:
         """Each row's entry and cutoff."""
         return (
-            np.zeros(self.lower.shape) if self.entry is None else self.entry,
+            np.full(self.lower.shape, -np.inf) if self.entry is None else self.entry,
             np.full(self.lower.shape, np.inf) if self.cutoff is None else self.cutoff,
         )
 
-    def first(self, plan: Any = None) -> LifeData:
+    def first(self, plan: Any = None, floor: float = 0.0) -> LifeData:
         kept = self.count[0] > 0
         rows: list[Any] = [a[0, kept] for a in (self.lower, self.upper, self.count, *self.window)]
         columns = {name: values[0, kept] for name, values in self.columns.items()}
@@ -85,19 +91,29 @@ class Samples:
         )
         rows += [columns, mode, None, ids]
         # A plan describes single lives. A log's own rows say how long each unit was watched.
-        return LifeData.from_rows(*rows).noting(plan=plan if ids is None else None)
+        return LifeData.from_rows(*rows, floor=floor).noting(plan=plan if ids is None else None)
+
+    @cached_property
+    def standardising(self) -> tuple[Array, Array]:
+        """The mean of each sample's recorded times, and their spread, which is never 0."""
+        times = np.where(self.count > 0, recorded_time(self.lower, self.upper), 0.0)
+        share = self.count / np.maximum(self.count.sum(axis=1, keepdims=True), 1)
+        mean = (share * times).sum(axis=1)
+        deviation = np.sqrt((share * (times - mean[:, None]) ** 2).sum(axis=1))
+        varies = deviation > _ROUNDING * np.abs(mean)
+        return mean, np.select([varies, mean != 0], [deviation, np.abs(mean)], 1.0)
 
     @cached_property
     def withdrawals(self) -> Array:
-        """The time of each right-censored row, and 0 in other rows."""
+        """The time of each right-censored row, and -inf in other rows."""
         return np.where(
             (self.upper == self.window[1]) & np.isinf(self.upper) & (self.count > 0),
             self.lower,
-            0.0,
+            -np.inf,
         )
 
     def withdrawn(self, time: float | None) -> tuple[Array, Array]:
         """A time of withdrawal (by default the latest) and the units withdrawn then."""
         when = self.withdrawals.max(axis=1) if time is None else np.full(len(self), time)
         same = np.isclose(self.withdrawals, when[:, None], rtol=1e-12, atol=0)
-        return when, (self.count * (same & (self.withdrawals > 0))).sum(axis=1)
+        return when, (self.count * (same & (self.withdrawals > -np.inf))).sum(axis=1)

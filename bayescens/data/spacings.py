@@ -16,12 +16,12 @@ def spacings(samples: Samples) -> Samples:
     count = np.take_along_axis(exact_count, order, axis=1)
     time = np.take_along_axis(samples.lower, order, axis=1)
     # Rows with no exact failure come last, and repeat the last failure's time.
-    time = np.maximum.accumulate(np.where(count > 0, time, 0.0), axis=1)
+    time = np.maximum.accumulate(np.where(count > 0, time, -np.inf), axis=1)
 
-    starts = np.pad(time, ((0, 0), (1, 0)))
+    starts = np.pad(time, ((0, 0), (1, 0)), constant_values=-np.inf)
     ends = np.pad(time, ((0, 0), (0, 1)), constant_values=np.inf)
     is_new_time = (count > 0) & (time > starts[:, :-1])
-    has_last_spacing = time[:, -1:] > 0
+    has_last_spacing = time[:, -1:] > -np.inf
     intervals = Samples(starts, ends, np.hstack([is_new_time, has_last_spacing]).astype(np.int64))
     ties = Samples(time, time, count - is_new_time)
     censored = Samples(samples.lower, samples.upper, samples.count - exact_count)

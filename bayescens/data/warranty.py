@@ -14,7 +14,7 @@ _FEWEST_EXPECTED = 3  # with fewer failures due past an age, having none of them
 def failures_past(data: LifeData, age: float | Array) -> tuple[int, float]:
     """Those recorded past an age, and those that the rate before it would give in that time."""
     past = np.isfinite(data.upper) & (data.upper > age) & (data.lower >= age)
-    time_before = data.count @ (np.minimum(data.times, age) - data.entry).clip(0)
+    time_before = data.count @ (np.minimum(data.times, age) - data.entry.clip(0)).clip(0)
     time_after = data.count @ (data.times - np.maximum(data.entry, age)).clip(0)
     recorded = int(data.count[past].sum())
     rate = (data.failed - recorded) / time_before if time_before else 0.0
@@ -43,9 +43,9 @@ def under_warranty(data: LifeData, warranty: float | Array) -> LifeData:
         raise InputError("a warranty does not go with a plan or a cutoff; leave one out")
     survived = older & (data.lower >= warranty)
     rows = data.arguments() | {
-        "lower": np.minimum(data.lower, warranty),
+        "lower": np.where(data.no_lower, -np.inf, np.minimum(data.lower, warranty)),
         "upper": np.select([survived, older], [np.inf, warranty], data.upper),
-        "entry": np.minimum(data.entry, warranty),
+        "entry": np.where(data.no_entry, -np.inf, np.minimum(data.entry, warranty)),
         "count": np.where(data.earlier & (data.entry >= warranty), 0, data.count),
     }
     age = "" if isinstance(warranty, np.ndarray) else f", {warranty:g}"

@@ -169,7 +169,7 @@ def _columns(
             values = values.astype(float)
         columns[name] = [New() if value == "New()" else value for value in values[kept].tolist()]
     if age is not None:
-        columns[_AGE] = ages_in(frame, age, post.data.unit, kept)[kept].tolist()
+        columns[_AGE] = ages_in(frame, age, post.data, kept)[kept].tolist()
     return columns
 
 
@@ -253,7 +253,7 @@ def _like_units(post: WeightedSolution, units: list[dict[str, Any]]) -> list[tup
     frame = pd.DataFrame(units)
     numeric = [name for name in frame if name in (*design.stresses, _AGE)]
     numeric = [name for name in numeric if pd.api.types.is_numeric_dtype(frame[name])]
-    if _AGE in frame:
+    if _AGE in frame and not post.family.signed:
         frame[_AGE] = np.sqrt(frame[_AGE])  # answers change quickest while a unit is young
     members: dict[tuple[Any, ...], list[int]] = {}
     for k, unit in enumerate(units):

@@ -28,6 +28,7 @@ from bayescens.inference.statuses import figures
 from bayescens.inference.weighted.counts import mean_of
 from bayescens.inference.weighted.quantiles import bounds_round_median
 from bayescens.models.kinds.effects import Averaged
+from bayescens.models.kinds.survivors import survivors
 from bayescens.targets import At, MeanLife
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(3)  # of the integral between two knots
@@ -217,7 +218,8 @@ def replacement(
     costs = positive("planned", planned), positive("failure", failure)
     discount = positive("discount", discount, zero=True)
     life = post.target(At(MeanLife(), **(at or {})))
-    law, theta = life.law(post.family), post.theta.reshape(-1, post.problem.size)
+    law = survivors(life.law(post.family), 0.0)  # a unit that is put in place has not failed
+    theta = post.theta.reshape(-1, post.problem.size)
     draws = _DRAWS_IF_QUICK if law.has_tapes else _DRAWS_IF_SLOW
     with np.errstate(all="ignore"):
         rate = _cost_rate(post, law, theta[:: max(1, len(theta) // draws)], *costs, discount)

@@ -46,13 +46,13 @@ def running_units(data: LifeData, family: Family) -> tuple[pd.DataFrame, str]:
     return pd.DataFrame({**ids, **fleet.columns, age: fleet.age, "units": fleet.count}), age
 
 
-def ages_in(frame: pd.DataFrame, age: str, unit_of_fit: str, kept: Array) -> Array:
+def ages_in(frame: pd.DataFrame, age: str, data: LifeData, kept: Array) -> Array:
     """Return a table's column of ages, once it is known to be sound in the rows that are kept."""
     name = choose("column", age, {str(name): name for name in frame})
     ages, unit = column(age, frame[name]), unit_of(name)
-    if unit and unit_of_fit not in ("", unit):
-        raise InputError(f"{name} is in {unit}, but the fit is in {unit_of_fit}; convert it")
-    bad = kept & (missing(ages) | (ages < 0) | np.isinf(ages))
+    if unit and data.unit not in ("", unit):
+        raise InputError(f"{name} is in {unit}, but the fit is in {data.unit}; convert it")
+    bad = kept & (missing(ages) | (ages < data.floor) | np.isinf(ages))
     if bad.any():
         raise InputError(f"{where(bad, None)} of the table has no age of 0 or more; correct it")
     return ages
@@ -90,7 +90,7 @@ def fleet_from_table(
             frame[name] = [f"(new {k})" for k in range(len(frame))]
         elif (unknown := frame[name].isna().to_numpy() & kept).any():
             raise InputError(f"{where(unknown, None)} of the fleet has no {name}; fill it in")
-    ages = np.zeros(len(frame)) if age is None else ages_in(frame, age, data.unit, kept)
+    ages = np.zeros(len(frame)) if age is None else ages_in(frame, age, data, kept)
     columns = covariate_columns(frame, len(frame))
     if LAST_REPAIR in design.row_columns:
         columns[LAST_REPAIR] = _last_repairs(frame, ages, kept, design.repair)

@@ -55,10 +55,12 @@ class Functions:
 
     def knots(self) -> Array:
         levels = special.log_ndtr(_SCORES)[:, None], special.log_ndtr(-_SCORES)[:, None]
-        times = np.exp(self._family.quantile_link(*levels, *self._args))
+        times = self._family.times_at(*levels, *self._args)
         start = self._family.support_at(self._args)[0]
         ends = np.broadcast_to(np.reshape([0.0, np.min(start)], (2, 1)), (2, times.shape[1]))
-        return np.vstack([ends, np.minimum(times, 1e300)])
+        if self._family.signed:  # 0 is still a knot, where a mode of lives would begin
+            ends = ends.clip(times[0], times[-1])
+        return np.sort(np.vstack([ends, times.clip(-1e300, 1e300)]), axis=0)
 
     def _density(self, indices: tuple[int, ...], time: Array, by: tuple[int, ...] = ()) -> Array:
         return self._derivative("logpdf", (*indices, *by), time)
@@ -93,6 +95,9 @@ class Evidence:
     problems: Sequence[Problem]
     truth: Sequence[float] | None = None  # if it was simulated
     _derivatives: dict[tuple[bytes, int], Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", self.data.with_floor(self.problems[0].family.floor))
 
     @cached_property
     def likelihood(self) -> Problem:

@@ -187,7 +187,7 @@ class Gradients:
             k: getattr(plain, name, np.nan) for k, name in (("t", "t"), ("r", "order"))
         }
         values |= {
-            "mean": template("int(1 - F(y), 0, inf)"),
+            "mean": template(_general(target, work.family, "MeanLife")[0]),
             "u": _Derivatives(natural_taylor(target, work.family, theta)),
         }
         laws = {"": target.law(work.family)} if not hasattr(plain, "stress") else {}
@@ -238,7 +238,8 @@ class Gradients:
     # The formulas
 
     def _in_general(self, alike: list[Any]) -> list[Equation]:
-        texts = _GENERAL.get(kind_of_target(alike[0].plain), ())[: 1 + self._order]
+        texts = _general(alike[0], self._work.family, kind_of_target(alike[0].plain))
+        texts = texts[: 1 + self._order]
         if self._work.family.moving_support and "int(" in "".join(texts):
             return []  # the derivatives would have further terms, from the ends of the support
         trees = {tuple("jk"[:order]): template(text) for order, text in enumerate(texts) if text}
@@ -351,6 +352,15 @@ class _Derivatives:
         return self._taylor[len(indices)][indices] if indices else self._taylor[0]
 
 
+def _general(target: Any, family: Family, kind: str) -> list[str]:
+    """The templates of a kind of target, with the integrals over the support of this one's law."""
+    texts = list(_GENERAL.get(kind, ()))
+    if not target.law(family).signed:
+        return texts
+    texts = [text.replace("int(1 - F(y), 0, inf)", "int(y*f(y), 0, inf)") for text in texts]
+    return [text.replace(", 0, inf)", ", -inf, inf)") for text in texts]
+
+
 def _of_base(law: Law, target: Any) -> Any:
     """A parameter or the mean of a unit whose law is a plain family, where that has a formula."""
     if law.base is None:
@@ -360,8 +370,10 @@ def _of_base(law: Law, target: Any) -> Any:
         return named(target.name)
     if isinstance(target, Parameter) or not base.formulas.mean_link:
         raise TooLong
-    log_mean = _from_tape(base.tape("mean_link"), [X, *map(named, base.params)])
-    terms = sp.Add.make_args(log_mean)
+    link = _from_tape(base.tape("mean_link"), [X, *map(named, base.params)])
+    if base.signed:
+        return link
+    terms = sp.Add.make_args(link)
     return sp.Mul(*(sp.gamma(*t.args) if isinstance(t, sp.loggamma) else sp.exp(t) for t in terms))
 
 

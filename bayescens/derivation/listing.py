@@ -29,6 +29,7 @@ class Listing:
     conditions: dict[str, list[Any]]  # by name
     since: str  # the symbol of the time after which the unrecorded failures came
     starts: list[float]  # that time for each entry, or 0
+    floor: float  # the time that stands for none
     group: int = 1  # the units that each of R_i stands for, as under first-failure censoring
 
     @classmethod
@@ -36,7 +37,11 @@ class Listing:
         named = data.named_columns([*names, *(data.plan.columns if data.plan else ())])
         rows, count, _ = data.distinct(named)
         mode = named.pop(MODE, None)
-        kind, time, level = row_kinds(data.lower, data.upper), data.times, data.levels(named)
+        kind, time, level = (
+            row_kinds(data.lower, data.upper, data.floor),
+            data.times,
+            data.levels(named),
+        )
         first = level if level.max() < _FEW_GROUPS else 0 * level
         order = np.lexsort([a[rows] for a in (kind, data.cutoff, data.entry, level, time, first)])
         one_by_one = data.failures <= MOST_ENTRIES
@@ -55,11 +60,11 @@ class Listing:
                 ]
             if symbol == "D_i":
                 entries[-1]["l_i"] = max(data.lower[i], data.entry[i])
-        before = [0.0, *(entry["x_i"] for entry in entries)]
+        before = [data.floor, *(entry["x_i"] for entry in entries)]
         starts = [(e["l_i"], x) for e, x in zip(entries, before, strict=False) if "l_i" in e]
         since = "x_{i-1}" if all(low == x for low, x in starts) else "l_i"
-        since = since if any(low for low, _ in starts) else "0"
-        usual = {"x_i": None, "d_i": 1, "R_i": 0, "D_i": 0, "t_i": 0, "u_i": math.inf}
+        since = since if any(low > data.floor for low, _ in starts) else "0"
+        usual = {"x_i": None, "d_i": 1, "R_i": 0, "D_i": 0, "t_i": data.floor, "u_i": math.inf}
         columns = {k: [entry.get(k, 0) for entry in entries] for k in usual}
         columns = {k: values for k, values in columns.items() if set(values) != {usual[k]}}
         if since == "l_i":
@@ -71,7 +76,9 @@ class Listing:
             group = 1
         if group > 1:
             columns["R_i"] = [(units + 1) // group - 1 for units in columns["R_i"]]
-        return cls(columns, conditions, since, [e.get("l_i", 0.0) for e in entries], group)
+        return cls(
+            columns, conditions, since, [e.get("l_i", 0.0) for e in entries], data.floor, group
+        )
 
     @property
     def grouped(self) -> bool:

@@ -92,13 +92,14 @@ class Layout:
 
     def columns(self, listing: Listing) -> dict[str, Any]:
         """The value of each symbol of the rows, for one of the samples."""
-        usual = {"x_i": 0, "d_i": 1, "R_i": 0, "D_i": 0, "t_i": 0, "u_i": np.inf}
+        floor = listing.floor
+        usual = {"x_i": 0, "d_i": 1, "R_i": 0, "D_i": 0, "t_i": floor, "u_i": np.inf}
         rows: dict[str, Any] = {
             k: np.broadcast_to(listing.columns.get(k, v), len(listing)).astype(float)
             for k, v in usual.items()
         }
-        rows["l_i"], timed = np.array(listing.starts), np.where(rows["d_i"] > 0, rows["x_i"], 0.0)
-        rows["previous"] = np.r_[0.0, np.maximum.accumulate(timed)[:-1]]
+        rows["l_i"], timed = np.array(listing.starts), np.where(rows["d_i"] > 0, rows["x_i"], floor)
+        rows["previous"] = np.r_[floor, np.maximum.accumulate(timed)[:-1]]
         rows["(first)"] = 1.0 * (timed > rows["previous"])
         rows["(ties)"] = rows["d_i"] - rows["(first)"]
         causes = self._causes_in(listing) if self.modes else []
@@ -106,8 +107,11 @@ class Layout:
             own = np.array([mine == cause for mine in causes])
             rows[f"(timed {k})"], rows[f"(untimed {k})"] = own * rows["d_i"], own * rows["D_i"]
         totals = {f"(total {name})": values.sum() for name, values in rows.items()}
-        ranges = {"(entered)": rows["t_i"] > 0, "(cut off)": rows["u_i"] < np.inf}
-        ranges |= {EACH_ROW: rows["x_i"] >= 0, "(last)": np.arange(len(listing)) == timed.argmax()}
+        ranges = {"(entered)": rows["t_i"] > floor, "(cut off)": rows["u_i"] < np.inf}
+        ranges |= {
+            EACH_ROW: rows["x_i"] >= floor,
+            "(last)": np.arange(len(listing)) == timed.argmax(),
+        }
         return rows | totals | ranges | {"(m)": len(listing), "(group)": listing.group}
 
     def _occurs(self, symbol: str) -> bool:
@@ -169,7 +173,11 @@ class Layout:
 
     def meaning(self) -> list[str]:
         """What the symbols of the rows stand for, in sentences."""
-        since = {"0": "", "x_{i-1}": " since $x_{i-1}$, with $x_0 = 0$", "l_i": " since $x'_i$"}
+        since = {
+            "0": "",
+            "x_{i-1}": " since $x_{i-1}$, with $x_0$ the start of the support",
+            "l_i": " since $x'_i$",
+        }
         events = []
         if self.timed:
             events.append("$d_i$ units fail" if "d_i" in self.used else "one unit fails")

@@ -263,7 +263,7 @@ def of_posterior(work: Workings, likelihood: Likelihood, priors: PriorSet) -> It
         return
     lead = "Within the ranges of the parameters, the posterior density is"
     if any(isinstance(end, str) for end in work.family.support):
-        yield dollars("The posterior is 0 unless every $x_i$ is within the support.")
+        yield dollars("The posterior is 0 unless every failure is within the support.")
         lead = "Otherwise, and within the ranges of the parameters, its density is"
     if work.family.design.effects:
         lead += " this, times the normal density of the random effects of each level:"

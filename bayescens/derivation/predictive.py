@@ -77,7 +77,7 @@ def _cases(work: Workings, targets: Sequence[Any]) -> Iterator[Case]:
             )
         except InputError:  # this sample has no units for it, though others may
             continue
-        y = np.exp(law.quantile_links(_SCORES)[0, 0])
+        y = law.quantiles(_SCORES)[0, 0]
         y = y[np.isfinite(y)][-2:]  # some units may never fail
         if len(y) < 2:
             continue

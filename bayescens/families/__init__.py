@@ -5,6 +5,7 @@ from functools import cache
 from importlib import import_module
 
 from bayescens.common.arguments import choose
+from bayescens.families.builtin import whole_line
 from bayescens.families.catalogue import CATALOGUE
 from bayescens.families.custom import custom_family, from_definition
 from bayescens.families.family import Family
@@ -30,7 +31,7 @@ _BUILT_IN = {
     )
 }
 _THRESHOLDS = [with_threshold(_BUILT_IN[name]) for name in ("weibull", "lognormal", "exponential")]
-_BUILT_IN |= {family.name: family for family in _THRESHOLDS}
+_BUILT_IN |= {family.name: family for family in (*_THRESHOLDS, *whole_line.FAMILIES)}
 
 
 def names() -> list[str]:

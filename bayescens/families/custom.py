@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import positive, real
+from bayescens.common.arguments import real
 from bayescens.common.numeric import log_complement
 from bayescens.common.types import Array, Tensor
 from bayescens.engine.formula.parser import parse
@@ -20,8 +20,8 @@ from bayescens.engine.tape import Tape
 from bayescens.engine.tracing import call, trace
 from bayescens.errors import InputError
 from bayescens.families.densities import cdf_of
-from bayescens.families.family import POSITIVE, Family, Formulas
-from bayescens.families.inspection import check_continuity, check_values
+from bayescens.families.family import POSITIVE, REAL, Family, Formulas
+from bayescens.families.inspection import check_continuity, check_values, may_be_negative
 
 _RESERVED = ("chain", "draw", "unit", "name", "data", "family", "likelihood")
 _MOST_STEPS = 2000
@@ -57,7 +57,8 @@ def custom_family(
     pdf : str, optional
         In place of those, the density as a formula, where SymPy can integrate it in 20 seconds.
     support : (float or str, float or str), default (0, inf)
-        The range of lifetimes. Either end may be the name of a parameter.
+        The range of lifetimes. Either end may be the name of a parameter. With ``(-inf, inf)`` the
+        law is on the whole line, and a name in a formula is real if it can be, as a location is.
 
     Returns
     -------
@@ -89,6 +90,7 @@ def custom_family(
         if isinstance(function, str)
         else _traced(kind, function, params)
     )
+    ranges = _with_real_locations(ranges, params, support, kind, tape) if typed else ranges
     definition: dict[str, Any] = {
         "name": name,
         "params": ranges,
@@ -109,6 +111,20 @@ def custom_family(
     return family
 
 
+def _is_signed(support: Sequence[Any]) -> bool:
+    return not isinstance(support[0], str) and support[0] < 0
+
+
+def _with_real_locations(
+    ranges: dict[str, tuple[float, float]], params: Any, support: Any, kind: str, tape: Tape
+) -> dict[str, tuple[float, float]]:
+    """On the whole line, a parameter with no stated range is real if it can be negative."""
+    if not _is_signed(ends := _support(support, ranges)):
+        return ranges
+    unstated = [name for name in ranges if not (isinstance(params, Mapping) and name in params)]
+    return ranges | {k: REAL for k in unstated if may_be_negative(k, ranges, ends, kind, tape)}
+
+
 def _from_density(name: str, params: Any, pdf: Any, support: Any) -> Family:
     if not isinstance(pdf, str):
         raise InputError("pdf must be a formula in quotes; for a Python function, give cdf")
@@ -116,7 +132,9 @@ def _from_density(name: str, params: Any, pdf: Any, support: Any) -> Family:
     variable = next(k for k in parse(pdf).find("name") if k not in ranges)
     cdf = cdf_of(pdf, variable, tuple(ranges.items()), tuple(_support(support, ranges)))
     try:
-        return custom_family(name, ranges, cdf=cdf, support=support)
+        return custom_family(
+            name, params if _is_signed(support) else ranges, cdf=cdf, support=support
+        )
     except InputError as error:
         raise InputError(f"the density integrates to F({variable}) = {cdf}, but {error}") from None
 
@@ -196,11 +214,13 @@ def _support(support: Any, ranges: Mapping[str, Any]) -> list[float | str]:
     ends: list[Any] = [
         end
         if isinstance(end, str) and end in ranges
-        else positive("an end of the support that is no parameter", end, zero=True, infinite=True)
+        else real("an end of the support that is no parameter", end, infinite=True)
         for end in support
     ]
     if ends[0] == ends[1] or (str not in map(type, ends) and ends[0] > ends[1]):
         raise InputError(f"support must have low < high, not {support!r}")
+    if isinstance(ends[1], str) and not isinstance(ends[0], str) and ends[0] < 0:
+        raise InputError("a support that reaches below 0 cannot end at a parameter; fix that end")
     return ends
 
 
@@ -251,7 +271,8 @@ def from_definition(text: str) -> Family:
         own = definition["name"], tuple(ranges), bounds, formula, formulas, (low, high)
         return _Custom(*own, definition=text)
 
-    plain, quantile = family(), derive_quantile(tape, kind, bounds)
+    plain = family()
+    quantile = derive_quantile(tape, kind, bounds, plain.signed)
     found: dict[str, Any] = {}
     if quantile and _inverts(plain, quantile):
         found = {"quantile_link": lambda *inputs: quantile(*inputs)[0], "quantile_tape": quantile}
@@ -265,10 +286,14 @@ def _trial_values(family: Family, count: int) -> list[Array]:
 
 def _inverts(family: Family, quantile: Tape) -> bool:
     """Undoing a step can pick the wrong root, so the result is tried before it is trusted."""
-    theta, small = _trial_values(family, 8), np.array([-9.0, -3.0, -1.0])
+    # On the whole line, integrals reach far into both tails, and cannot continue a nearer part.
+    theta, small = (
+        _trial_values(family, 8),
+        np.array([-170.0 if family.signed else -9.0, -3.0, -1.0]),
+    )
     tails = np.r_[small, log_complement(small)], np.r_[log_complement(small), small]
     with np.errstate(all="ignore"):
-        x = np.exp(quantile(*tails, *theta)[0])
+        x = family.time(quantile(*tails, *theta)[0])
         return bool(np.allclose(family.evaluate("logcdf", x, *theta), tails[0], rtol=1e-5, atol=0))
 
 

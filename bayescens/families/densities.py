@@ -65,6 +65,7 @@ def _agree(
     rng = np.random.default_rng(1)
     theta = {name: inside(*ends, rng.normal(0.2, 0.4, (8, 1))) for name, ends in ranges.items()}
     low, high = (theta[end] if isinstance(end, str) else np.full((8, 1), end) for end in support)
+    low = np.maximum(low, np.minimum(high, 1.5) - 3.0)  # a stretch near 0, on the whole line
     span = np.minimum(high - low, 3.0)
     start, width = low + 0.2 * span, 0.5 * span
     with np.errstate(all="ignore"):

@@ -40,6 +40,7 @@ class Formulas:
     logpdf: Callable[..., Tensor]
     logcdf: Callable[..., Tensor]
     logsf: Callable[..., Tensor]
+    # The link of a time is its logarithm or, for a law on the whole line, the time itself.
     mean_link: Callable[..., Tensor] | None = None
     quantile_link: Callable[..., Array] | None = None  # NumPy, from log p and log(1 - p)
     # The place of the shape parameter, which sets how tightly the data fix the others.
@@ -136,7 +137,28 @@ class Family:
             raise InputError(f"p must lie between 0 and 1, not {p!s}")
         with np.errstate(all="ignore"):
             logs = np.log(chance), np.log1p(-chance)
-            return np.exp(self.quantile_link(*logs, *self.ordered(params)))
+            return self.times_at(*logs, *self.ordered(params))
+
+    @property
+    def signed(self) -> bool:
+        """Whether it is a law on the whole line, or at least one whose times may be negative."""
+        return self.widest_support[0] < 0
+
+    @property
+    def floor(self) -> float:
+        """The time that stands for no lower end."""
+        return -math.inf if self.signed else 0.0
+
+    def link(self, time: Array) -> Array:
+        """The scale on which its times are worked out: their logarithm, unless it is `signed`."""
+        return time if self.signed else np.log(time)
+
+    def time(self, link: Array) -> Array:
+        return link if self.signed else np.exp(link)
+
+    def times_at(self, logp: Array, logq: Array, *theta: Array) -> Array:
+        """The quantiles at the levels p, from log p and log(1 - p)."""
+        return self.time(self.quantile_link(logp, logq, *theta))
 
     @property
     def width(self) -> int:
@@ -242,17 +264,30 @@ class Family:
 
     @cached_property
     def unit_shifts(self) -> Array:
-        """How far each free coordinate moves when the log times move by 1; NaN if not known."""
+        """How far each free coordinate moves when the log times move by 1; NaN if not known.
+
+        The `locations` are multiplied as the times are, and have a 1.
+        """
         found: dict[str, float] = {}
         for prefix, base in self.bases.items():
             unknown = [math.nan] * len(base.params)
-            shifts = _unit_shifts(base, log_times=True) or unknown
+            shifts = _unit_shifts(base, log_times=not base.signed) or unknown
             found |= {prefix + name: k for name, k in zip(base.params, shifts, strict=True)}
         found = self._by_name(found) | dict.fromkeys(self.design.slopes, 0.0)
         for predictor in self.design.predictors:
             shift = found.get(predictor.parameter, math.nan)
             found |= dict.fromkeys(predictor.level_intercepts, shift)
+        found |= {e.sd: 1.0 for e in self.design.effects if e.parameter in self.locations}
         return np.array([found.get(k.removesuffix(".intercept"), math.nan) for k in self.params])
+
+    @cached_property
+    def locations(self) -> set[str]:
+        """The parameters that are times on the whole line, and the intercepts of those."""
+        bases = [(prefix, base) for prefix, base in self.bases.items() if base.signed]
+        real = self._by_name({p + k: 0 for p, b in bases for k in b.params if b.ranges[k] == REAL})
+        names = {name for name in real if self.time_powers[name] == 1}
+        by_level = (p.level_intercepts for p in self.design.predictors if p.parameter in names)
+        return names.union((f"{name}.intercept" for name in names), *by_level)
 
     @cached_property
     def shapes(self) -> list[int]:
@@ -298,11 +333,14 @@ class Family:
 
     @cached_property
     def quantile_tape(self) -> Tape | None:
-        """log Q as a tape of (log p, log(1 - p), *parameters), where it has a closed form."""
+        """Q's link as a tape of (log p, log(1 - p), *parameters), where it has a closed form."""
         if self.formulas.quantile_tape or not self.formulas.typed:
             return self.formulas.quantile_tape
         return derive_quantile(
-            tape_of(parse(self.formulas.typed), ("x", *self.params)), "cdf", self.bounds
+            tape_of(parse(self.formulas.typed), ("x", *self.params)),
+            "cdf",
+            self.bounds,
+            self.signed,
         )
 
     @property
@@ -362,10 +400,13 @@ class Family:
             for e in self.support
         ]
 
-    def symbolic(self, which: str, x: Tensor, *theta: Tensor) -> Tensor:
-        """``logpdf``, ``logcdf`` or ``logsf`` at any positive x, inside the support or not."""
+    def symbolic(self, which: str, x: Tensor, *theta: Tensor, signed: bool = False) -> Tensor:
+        """``logpdf``, ``logcdf`` or ``logsf`` at any x above the `floor`, in the support or not.
+
+        With ``signed``, x may be any number.
+        """
         function = getattr(self.formulas, which)
-        if self.support == POSITIVE:
+        if self.support == REAL or (self.support == POSITIVE and not signed):
             return function(x, *theta)
         low, high = (np.float64(e) if isinstance(e, float) else e for e in self.support_at(theta))
         # The density counts an end that is a parameter as inside: the MLE can lie there.
@@ -373,7 +414,11 @@ class Family:
             (pt.lt if which == "logpdf" and isinstance(end, str) else pt.le)(a, b)
             for end, a, b in zip(self.support, (x, high), (low, x), strict=True)
         )
-        inside = 2 * low + 1 if self.support[1] == math.inf else (low + high) / 2
+        inside = (low + high) / 2
+        if self.support[1] == math.inf:
+            inside = low + 1 if self.signed else 2 * low + 1
+        elif self.support[0] == -math.inf:
+            inside = high - 1
         value = function(pt.switch(below | above, inside, x), *theta)
         return pt.switch(below, _OUTSIDE[which][0], pt.switch(above, _OUTSIDE[which][1], value))
 
@@ -400,24 +445,25 @@ class Family:
         if key not in self._tapes:
             self._tapes[key] = self.tape(which).thawed()
         value = elementwise.evaluate(self._tapes[key], time, *theta)
-        return at_limits(which, time, value)[()]
+        return at_limits(which, time, value, self.floor)[()]
 
     def quantile_link(self, logp: Array, logq: Array, *theta: Array) -> Array:
         with np.errstate(all="ignore"):
             if self.formulas.quantile_link:
                 return self.formulas.quantile_link(logp, logq, *theta)
-            return invert(self.evaluate, self.support_at(theta), logp, logq, *theta)
+            return invert(self.evaluate, self.support_at(theta), logp, logq, theta, self.signed)
 
 
 @lru_cache(maxsize=256)
 def _unit_shifts(base: Family, *, log_times: bool) -> list[int] | None:
     """``log_times`` takes the real parameters for logarithms of times."""
     additive = [log_times and ends == REAL for ends in base.bounds]
-    return unit_shifts(partial(base.evaluate, "logcdf"), base.quantile_link, base.bounds, additive)
+    return unit_shifts(partial(base.evaluate, "logcdf"), base.times_at, base.bounds, additive)
 
 
-def at_limits(which: str, x: Array, value: Array) -> Array:
-    """Fill in a function's values at times of zero and infinity, where formulas give NaN."""
-    if which not in _OUTSIDE or np.all((x > 0) & (x < np.inf)):
+def at_limits(which: str, x: Array, value: Array, floor: float = 0.0) -> Array:
+    """Fill in a function's values at the floor and at infinity, where formulas give NaN."""
+    if which not in _OUTSIDE or np.all((x > floor) & (x < np.inf)):
         return value
-    return np.where(x <= 0, _OUTSIDE[which][0], np.where(x == np.inf, _OUTSIDE[which][1], value))
+    below, above = _OUTSIDE[which]
+    return np.where(x <= floor, below, np.where(x == np.inf, above, value))

@@ -55,10 +55,24 @@ def check_values(
                 _refuse(name, support, theta, problem)
 
 
+def may_be_negative(
+    name: str, ranges: Mapping[str, Any], support: Sequence[Any], kind: str, tape: Tape
+) -> bool:
+    """Whether a parameter's negative values give distributions that its positive ones do not."""
+    with np.errstate(all="ignore"):
+        for theta, x in _trials(ranges, support):
+            (usual,), (flipped,) = (
+                tape(x, *(theta | {name: sign * theta[name]}).values()) for sign in (1, -1)
+            )
+            if _problem(kind, x, flipped) or np.allclose(usual, flipped, equal_nan=True):
+                return False
+    return True
+
+
 def check_continuity(family: Family) -> None:
     with np.errstate(all="ignore"):
         for theta, x in _trials(family.ranges, family.support):
-            x = x[x > 0]  # a support may start below zero, but a time cannot
+            x = x[x > family.floor]  # a threshold may lie below zero, but a life cannot
             cdf, slope = (
                 np.exp(family.evaluate(f, x, *theta.values())) for f in ("logcdf", "logpdf")
             )
@@ -72,13 +86,13 @@ def check_continuity(family: Family) -> None:
 def _problem(kind: str, x: Array, raw: Array) -> str | None:
     logsf = -raw if kind == "cumhazard" else raw
     cdf = {"cdf": raw, "sf": 1 - raw, "logcdf": np.exp(raw)}.get(kind, -np.expm1(logsf))
-    low = x[0]
+    start = max(x[0] + 1e-6, -1e2)
     # Overflow at absurd times is harmless.
-    if (broken := np.isnan(cdf) & (x - low > 1e-6) & (x < 1e2)).any() or np.isnan(cdf).all():
+    if (broken := np.isnan(cdf) & (x > start) & (x < 1e2)).any() or np.isnan(cdf).all():
         return f"{kind} is NaN at x={x[broken.argmax()]:.3g}; check the formula and the support"
     x, cdf = x[~np.isnan(cdf)], cdf[~np.isnan(cdf)]
     if (outside := (cdf < -_SLACK) | (cdf > 1 + _SLACK)).any():
-        i = np.flatnonzero(outside)[np.abs(np.log(x[outside])).argmin()]
+        i = np.flatnonzero(outside)[np.abs(np.log(np.abs(x[outside]))).argmin()]
         return (
             f"F({x[i]:.3g}) = {cdf[i]:.3g} is outside 0 to 1; check the formula's sign, the "
             "support, and the ranges of the parameters"

@@ -1,6 +1,7 @@
 """Quantiles for families that have no closed form for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,44 @@ _COARSE, _FINE = np.sinh(np.linspace(-7.2, 7.2, 145)), np.linspace(0, 1, 400)
 
 
 def invert(
+    evaluate: Callable[..., Array],
+    support: list[Any],
+    logp: Array,
+    logq: Array,
+    theta: Sequence[Array],
+    signed: bool,
+) -> Array:
+    """Return the links of quantiles: their logarithms or, if ``signed``, themselves.
+
+    The search is in a coordinate v that runs over the whole line. That is the log time or, for a
+    signed law, the inverse hyperbolic sine of the time's distance from a typical law's middle.
+    """
+    if not signed:
+        in_logs = partial(_at, evaluate, np.exp)
+        return _search(in_logs, list(map(np.log, support)), logp, logq, *theta)
+    ends, quartiles = list(map(np.arcsinh, _typical(support))), np.log([0.25, 0.75])
+    typical = np.broadcast_arrays(*ends, quartiles, quartiles[::-1], *_typical(theta))
+    low, high = np.sinh(_bracketed(partial(_at, evaluate, np.sinh), *typical))
+    centre, scale = ((low + high) / 2, high - low) if 0 < high - low < np.inf else (0.0, 1.0)
+
+    def time(v: Array) -> Array:
+        return centre + scale * np.sinh(v)
+
+    ends = [np.arcsinh((end - centre) / scale) for end in support]
+    return time(_search(partial(_at, evaluate, time), ends, logp, logq, *theta))
+
+
+def _at(
+    evaluate: Callable[..., Array], time: Callable[..., Array], which: str, v: Array, *theta: Array
+) -> Array:
+    return evaluate(which, time(v), *theta)
+
+
+def _typical(theta: Sequence[Array]) -> list[Array]:
+    return [np.median(np.ravel(t)[:: 1 + np.size(t) // 1000]) for t in theta]
+
+
+def _search(
     evaluate: Callable[..., Array], support: list[Any], logp: Array, logq: Array, *theta: Array
 ) -> Array:
     """By the secant method, from a typical law's quantiles; failing that, by a bracket."""
@@ -29,11 +68,11 @@ def invert(
 def _start(
     evaluate: Callable[..., Array], goal: Array, theta: tuple[Array, ...]
 ) -> tuple[Array, Array] | None:
-    """The log time and the slope at which the log cumulative hazard of one law meets each goal."""
-    typical = [np.median(np.ravel(t)[:: 1 + np.size(t) // 1000]) for t in theta]
+    """The v and the slope at which the log cumulative hazard of one law meets each goal."""
+    typical = _typical(theta)
     finite, v = goal[np.isfinite(goal)], _COARSE
     for _ in range(2):
-        level = np.log(-evaluate("logsf", np.exp(v), *typical))
+        level = np.log(-evaluate("logsf", v, *typical))
         if not len(finite) or np.isfinite(level).sum() < 2:
             return None
         first = max(int(np.argmax(level > finite.min())) - 1, 0)
@@ -53,13 +92,13 @@ def _start(
 def _by_secant(
     evaluate: Callable[..., Array], goal: Array, v: Array, slope: Array, *theta: Array
 ) -> Array:
-    """On the log of the cumulative hazard, which is nearly straight in log x. NaN if it fails."""
+    """On the log of the cumulative hazard, which is nearly straight in v. NaN if it fails."""
     root, todo = np.full(len(goal), np.nan), np.arange(len(goal))
-    miss = np.log(-evaluate("logsf", np.exp(v), *theta)) - goal
+    miss = np.log(-evaluate("logsf", v, *theta)) - goal
     step = (-miss / slope).clip(-20, 20)
     for _ in range(_STEPS):
         v, before = v + step, miss
-        miss = np.log(-evaluate("logsf", np.exp(v), *theta)) - goal
+        miss = np.log(-evaluate("logsf", v, *theta)) - goal
         step = (step * miss / (before - miss)).clip(-20, 20)
         step[miss == 0] = 0.0
         done = np.flatnonzero((np.abs(step) < _CLOSE) & (np.abs(miss) < _CLOSE))
@@ -75,8 +114,8 @@ def _by_secant(
 
 def _bracketed(
     evaluate: Callable[..., Array],
-    start: Array,
-    stop: Array,
+    low: Array,
+    high: Array,
     logp: Array,
     logq: Array,
     *values: Array,
@@ -85,7 +124,7 @@ def _bracketed(
     from scipy.optimize.elementwise import find_root
 
     def miss(v: Array, logp: Array, logq: Array, *theta: Array) -> Array:
-        x, gap = np.exp(np.sinh(v)), np.empty(v.shape)
+        x, gap = np.sinh(v), np.empty(v.shape)
         lower = logp < logq
         for side, which, goal, sign in ((lower, "logcdf", logp, -1), (~lower, "logsf", logq, 1)):
             if side.any():
@@ -94,7 +133,6 @@ def _bracketed(
         # A formula that overflows does so far beyond the root, on the side that v is on.
         return np.arcsinh(np.clip(np.where(np.isnan(gap), 1e3 * np.sign(v), gap), -1e3, 1e3))
 
-    low, high = np.log(start), np.log(stop)
     bracket = [np.arcsinh(np.clip(end, -LOG_RANGE, LOG_RANGE)) for end in (low - 1e-9, high + 1e-9)]
     found = find_root(miss, bracket, args=(logp, logq, *values), tolerances={"xatol": 1e-15})
     beyond = np.where(found.f_bracket[0] > 0, low, high)

@@ -12,7 +12,7 @@ _STEP, _TOLERANCE = 1e-5, 1e-4
 
 def unit_shifts(
     logcdf: Callable[..., Array],
-    quantile_link: Callable[..., Array],
+    quantile: Callable[..., Array],
     bounds: Sequence[tuple[float, float]],
     additive: Sequence[bool],
 ) -> list[int] | None:
@@ -29,7 +29,7 @@ def unit_shifts(
         return logcdf(*(v + step if adds else v * np.exp(step) for v, step, adds in moved))
 
     with np.errstate(all="ignore"):
-        args = [np.exp(quantile_link(np.log(levels), np.log1p(-levels), *theta)), *theta]
+        args = [quantile(np.log(levels), np.log1p(-levels), *theta), *theta]
         # Of the time, and then of each parameter.
         slopes = [nudged(steps) - nudged(-steps) for steps in _STEP * np.eye(len(args))]
     by_time, *by_parameter = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)

@@ -51,7 +51,7 @@ def observed(name: str, data: LifeData, family: Modelled, **params: Tensor) -> T
     >>> model.observed_RVs
     [life]
     """
-    chosen, values = in_pymc_model("observed", data, family, params)
+    data, chosen, values = in_pymc_model("observed", data, family, params)
     require_single_lives(chosen, "observed", "use potential")
     if data.stretches > MOST_UNITS:
         raise InputError(f"{data.stretches:,} units are too many to take one by one; use potential")

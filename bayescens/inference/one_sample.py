@@ -42,7 +42,7 @@ def solve(
 ) -> Solution:
     """Return the kind of `Solution` that the method gives."""
     if method.needs_ranks and not problem.family.design.repair:
-        method.require_censoring(data.plan or AsObserved(data))
+        method.require_censoring(data.plan or AsObserved(data.with_floor(problem.family.floor)))
     batch = Batch(problem, np.random.SeedSequence(seed).generate_state(1))
     shown = settings.progress if settings else None
     with np.errstate(all="ignore"), step(f"fitting by {method.name}", shown=shown):

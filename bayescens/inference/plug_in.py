@@ -7,6 +7,7 @@ from bayescens.common.numeric import log_total
 from bayescens.common.types import Array
 from bayescens.inference.answers import Answer
 from bayescens.inference.statuses import likelihood
+from bayescens.inference.statuses.reasons import NEEDS_POSITIVE
 from bayescens.inference.weighted.order_statistics import OrderStatistic
 from bayescens.losses import Loss
 from bayescens.models.problem import Problem
@@ -36,10 +37,14 @@ class PlugIn:
     def predictor(self, loss: Loss) -> Answer:
         """Return the value of least expected loss: the mean, or under absolute error the median."""
         if (moments := loss.moments) is None:
-            answer = Answer.of(np.exp(self._law.quantile_links(np.zeros(1))[:, 0, 0]))
+            answer = Answer.of(self._law.quantiles(np.zeros(1))[:, 0, 0])
         else:
-            logs = self._law.quantile_links(_SCORES)[:, 0]
-            x = logs if moments.on_log else np.exp(logs)
+            links, family = self._law.quantile_links(_SCORES)[:, 0], self._law.family
+            if moments.on_log and family.signed and (links <= 0).any():
+                return Answer.undefined((len(links),), NEEDS_POSITIVE)
+            x = family.time(links)
+            if moments.on_log:
+                x = np.log(links) if family.signed else links
             total = sum(factor * _exponential_mean(x, s) for factor, s in moments.terms)
             answer = Answer.of(np.exp(total) if moments.on_log else np.asarray(total))
         answer.void_unless_finite("the expectation is infinite at the estimate; use AbsoluteError")
@@ -52,7 +57,7 @@ class PlugIn:
         by the delta method, the bound holds about as often as one at z / √(1 + v) should.
         """
         scores, size = special.ndtri(levels), len(self._theta)
-        ends = np.exp(self._law.quantile_links(scores)[:, 0])
+        ends = self._law.quantiles(scores)[:, 0]
         values, axes = np.linalg.eigh(np.nan_to_num(covariance))
         steps = _STEP * (axes * np.sqrt(values.clip(0))[:, None]).mT
         ahead, behind = (self._at(self._theta[:, None] + sign * steps) for sign in (1, -1))

@@ -93,6 +93,9 @@ class Solution:
     rivals: Sequence["Solution"] = field(default=(), kw_only=True)
     _kind_of_estimate = Estimate
 
+    def __post_init__(self) -> None:
+        self.data = self.data.with_floor(self.family.floor)
+
     @property
     def family(self) -> Family:
         return self.problem.family

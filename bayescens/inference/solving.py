@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescens.common.types import Array
-from bayescens.errors import ImproperPosteriorError
+from bayescens.errors import ImproperPosteriorError, InputError
 from bayescens.families import Family
 from bayescens.inference.answers import Combined
 from bayescens.inference.expansion import CheckedExpansion
@@ -32,7 +32,7 @@ from bayescens.inference.statuses.reasons import first, no_reasons
 from bayescens.inference.weighted.estimator import FromDraws
 from bayescens.models.identifiability import why_effects_fit_all
 from bayescens.models.layers import layers, without_layers
-from bayescens.models.priors import Priors, resolve_priors
+from bayescens.models.priors import Priors, resolve_priors, unscaled
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 
@@ -51,6 +51,12 @@ def pose(
     ``by_clock`` says that the test may end at a set time, which changes a scale's default prior.
     """
     unknown, resolved = resolve_priors(family, priors, by_clock=by_clock)
+    for name in (effect.sd for effect in unscaled(unknown)):
+        if name in unknown.params and name not in (priors or {}):
+            raise InputError(
+                f"{name} is in the unit of time, and there are no data to scale its default prior "
+                "to; give it one, such as HalfNormal"
+            )
     for method in methods:
         method.require_suited(unknown, resolved)
     return unknown, resolved

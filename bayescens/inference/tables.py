@@ -127,4 +127,6 @@ def _outcome(lower: float, upper: float) -> str:
         return f"failed at {number_text(lower)}"
     if upper == math.inf:
         return f"still working at {number_text(lower)}"
+    if lower == -math.inf:
+        return f"failed by {number_text(upper)}"
     return f"failed between {number_text(lower)} and {number_text(upper)}"

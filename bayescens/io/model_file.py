@@ -26,7 +26,7 @@ from bayescens.models.kinds.specification import Modelled, Structure
 from bayescens.plans import Plan
 from bayescens.plans.columns import keeping_units
 
-FORMAT = 4
+FORMAT = 5
 READ_OPTIONS = tuple(name for name in signature(read).parameters if name not in ("path", "plan"))
 _MORE = {"count", "entry", "cutoff", "covariates", "mode", "id", "running", "unit"}
 _KEYS = {
@@ -150,6 +150,8 @@ class ModelFile:
         if "file" in table:
             table["forecast_warranty"] = None if complete else covered
             table["by"] = self.settings.get("by")
+            if self.settings.get("family") and Structure.part(self.family).signed:
+                table.setdefault("signed", "zero_before" not in table)
             path = self.path.parent / str(table.pop("file"))
             data = read_with(path, table | {"plan": plan}, as_toml, self.ask)
         else:

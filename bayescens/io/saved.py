@@ -37,7 +37,7 @@ from bayescens.models.priors import resolve_priors
 from bayescens.models.problem import Problem
 from bayescens.plans import Plan
 
-FORMAT = 5
+FORMAT = 6
 _MAX_POINTWISE = 10_000_000  # draws x units; above this, only `load` gives the log-likelihood
 
 
@@ -105,6 +105,10 @@ def _units(data: LifeData) -> str:
     """Each row's id, service and present age, and the units of age 0, as JSON."""
     new = {"count": data.new.count, "covariates": data.new.columns, "id": data.new.id}
     units = {"id": data.id, "running": data.running, "age": data.age, "new": new}
+    units["floor"] = data.floor
+    # The rows whose 0 is a number, which matters to a family on the whole line.
+    for name, none in ("lower", data.no_lower), ("entry", data.no_entry):
+        units[f"{name} of 0"] = np.flatnonzero((getattr(data, name) == 0) & ~none)
     return json.dumps(units, default=lambda values: values.tolist())
 
 
@@ -113,15 +117,20 @@ def _data(rows: Any, own: Any) -> LifeData:
     arrays: list[Any] = [rows[name].values if name in rows else None for name in names]
     arrays += json.loads(own["columns"].values.tobytes()) if "columns" in own else [None, None]
     lines = own["lines"].values if "lines" in own else None
-    if "units" not in own:  # before format 5, only the rows themselves show which are one unit's
+    units = json.loads(own["units"].values.tobytes()) if "units" in own else {}
+    for name in "lower", "entry":  # before format 6, every 0 in these stood for none
+        k = names.index(name)
+        values = np.zeros(len(arrays[0])) if arrays[k] is None else arrays[k]
+        arrays[k] = np.where(values == 0, -np.inf, values)
+        arrays[k][units.get(f"{name} of 0", [])] = 0.0
+    if not units:  # before format 5, only the rows themselves show which are one unit's
         return LifeData.of_units(*arrays, lines=lines)  # type: ignore[misc]
-    units = json.loads(own["units"].values.tobytes())
     new, size = units["new"], len(units["new"]["count"])
     ids, new_ids = (None if k["id"] is None else np.array(k["id"], object) for k in (units, new))
     arrays += [lines, ids, np.array(units["running"]), np.array(units["age"])]
     columns = covariate_columns(new["covariates"], size)
     fleet = Fleet(np.zeros(size), np.array(new["count"], np.int64), columns, new_ids)
-    return LifeData.from_rows(*arrays).noting(new=fleet)
+    return LifeData.from_rows(*arrays, floor=units.get("floor", 0.0)).noting(new=fleet)
 
 
 def _checksum(groups: Any, held: dict[str, list[str]]) -> str:

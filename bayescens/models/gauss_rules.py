@@ -12,6 +12,7 @@ import numpy as np
 
 from bayescens.common.types import Array
 from bayescens.data.lifedata import INTERVAL, LEFT
+from bayescens.families import Family
 from bayescens.models.likelihood import Block
 
 FEWEST_ROWS = 100  # of one kind, under one set of conditions
@@ -41,35 +42,35 @@ def gauss_rule(x: Array, weight: Array, size: int) -> tuple[Array, Array]:
     return middle + half * nodes, weight.sum() * vectors[0] ** 2
 
 
-def as_nodes(blocks: list[Block], rule: Rule) -> list[Block]:
+def as_nodes(blocks: list[Block], rule: Rule, family: Family) -> list[Block]:
     """With subsets, every sample must be a copy of the one that they were chosen for."""
-    found = [_as_nodes(block, rule) for block in blocks]
+    found = [_as_nodes(block, rule, block.law or family) for block in blocks]
     for k, (rows, counts) in rule.subsets.items():
         starts = np.flatnonzero(np.diff(found[k].sample, prepend=-1))
         found[k] = found[k].subset((starts[:, None] + rows).ravel(), np.tile(counts, len(starts)))
     return found
 
 
-def _as_nodes(block: Block, rule: Rule) -> Block:
+def _as_nodes(block: Block, rule: Rule, law: Family) -> Block:
     """Rows that have two ends, and groups that are small, stay as they are."""
     if block.kind >= INTERVAL or len(block.count) < FEWEST_ROWS:
         return block
-    logs, sign = np.log(block.ends[:, int(block.kind == LEFT)]), np.sign(block.count[0])
-    order = np.lexsort((logs, *block.ends[:, 2:].T, block.sample))
+    links, sign = law.link(block.ends[:, int(block.kind == LEFT)]), np.sign(block.count[0])
+    order = np.lexsort((links, *block.ends[:, 2:].T, block.sample))
     keys = np.column_stack([block.sample, block.ends[:, 2:]])[order]
     edges = np.r_[0, 1 + np.flatnonzero((np.diff(keys, axis=0) != 0).any(axis=1)), len(order)]
     kept, added = np.ones(len(order), dtype=bool), []
     for k in np.flatnonzero(np.diff(edges) >= FEWEST_ROWS):
         rows = order[edges[k] : edges[k + 1]]
         cuts = np.searchsorted(
-            logs[rows], np.linspace(logs[rows[0]], logs[rows[-1]], rule.panels + 1)[1:-1]
+            links[rows], np.linspace(links[rows[0]], links[rows[-1]], rule.panels + 1)[1:-1]
         )
         for a, b in pairwise([0, *cuts, len(rows)]):
             panel = rows[a:b]
-            if len(panel) and np.count_nonzero(np.diff(logs[panel])) > 2 * rule.nodes:
-                nodes, weights = gauss_rule(logs[panel], sign * block.count[panel], rule.nodes)
+            if len(panel) and np.count_nonzero(np.diff(links[panel])) > 2 * rule.nodes:
+                nodes, weights = gauss_rule(links[panel], sign * block.count[panel], rule.nodes)
                 ends = np.tile(block.ends[panel[0]], (rule.nodes, 1))
-                ends[:, int(block.kind == LEFT)] = np.exp(nodes)
+                ends[:, int(block.kind == LEFT)] = law.time(nodes)
                 kept[panel] = False
                 added.append((ends, sign * weights, np.full(rule.nodes, block.sample[panel[0]])))
     own = block.ends[kept], block.count[kept], block.sample[kept]

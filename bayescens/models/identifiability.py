@@ -63,7 +63,7 @@ def why_effects_fit_all(problem: Problem) -> str:
     shapes = [name for name in shapes if name in (family.params[j] for j in problem.improper)]
     if not shapes:
         return ""
-    data = samples.first()
+    data = samples.first(floor=family.floor)
     groups = {name for effect in on_time for name in effect.group}
     level = data.levels(groups)
     # Slopes can fit as many different conditions in a group as it has effects.
@@ -72,7 +72,7 @@ def why_effects_fit_all(problem: Problem) -> str:
     conditions = np.bincount(level[np.unique(condition, return_index=True)[1]])
     if conditions.max() <= len({effect.term for effect in on_time}):
         level = condition
-    latest, earliest = np.zeros(level.max() + 1), np.full(level.max() + 1, np.inf)
+    latest, earliest = np.full(level.max() + 1, -np.inf), np.full(level.max() + 1, np.inf)
     np.maximum.at(latest, level, data.lower)
     np.minimum.at(earliest, level, data.upper)
     return (

@@ -22,6 +22,7 @@ from bayescens.common.spelling import spelt
 from bayescens.common.types import Array, Tensor
 from bayescens.data.columns import missing, where
 from bayescens.data.lifedata import FAILURE, LEFT, RIGHT, LifeData, row_kinds
+from bayescens.data.rows import not_of_lives
 from bayescens.data.samples import Samples
 from bayescens.data.spacings import spacings
 from bayescens.engine.logmath import log1mexp, pt
@@ -107,7 +108,7 @@ def impossible(family: Family, lower: Array, upper: Array) -> Array:
 
 def blocks(family: Family, samples: Samples) -> Iterator[Block]:
     samples = spacings(samples) if samples.spaced else samples
-    low, high = family.widest_support
+    (low, high), floor = family.widest_support, family.floor
     rows = [(samples.lower, samples.upper, 1.0)]
     if samples.truncated:
         entry, cutoff = samples.window
@@ -116,9 +117,9 @@ def blocks(family: Family, samples: Samples) -> Iterator[Block]:
         rows = [(start, np.minimum(samples.upper, cutoff), 1.0)]
         rows.append((entry, cutoff, -1.0))
     for lower, upper, sign in rows:
-        lower, upper = np.where(lower > low, lower, 0.0), np.where(upper < high, upper, np.inf)
-        kinds = np.where(samples.count > 0, row_kinds(lower, upper), -1)
-        kinds[(lower == 0) & (upper == np.inf)] = -1  # certain, so it adds nothing
+        lower, upper = np.where(lower > low, lower, floor), np.where(upper < high, upper, np.inf)
+        kinds = np.where(samples.count > 0, row_kinds(lower, upper, floor), -1)
+        kinds[(lower == floor) & (upper == np.inf)] = -1  # certain, so it adds nothing
         chosen = {int(kind): kinds == kind for kind in np.unique(kinds[kinds >= 0])}
         if family.formulas.logshare and sign > 0 and MODE in samples.columns:
             chosen[SHARE] = (kinds >= LEFT) & samples.columns[MODE].astype(bool)
@@ -128,6 +129,9 @@ def blocks(family: Family, samples: Samples) -> Iterator[Block]:
                 ends = np.column_stack(
                     [lower[at], upper[at], *family.features(columns, at[0].shape)]
                 )
+                if kind == SHARE and family.signed:  # as `Competing` takes an end that is missing
+                    marked = ends[:, 1] + samples.standardising[1][at[0]]
+                    ends[:, 0] = np.where(np.isinf(ends[:, 0]), marked, ends[:, 0])
                 yield Block(kind, ends, sign * samples.count[at], *at)
 
 
@@ -183,12 +187,17 @@ def checked(data: LifeData, family: Family) -> Samples:
     """The user's data as a batch of one, once it is known to suit the family."""
     require_data(data)
     require_matching_repairs(data, family)
-    if (bad := impossible(family, data.lower, data.upper)).any():
+    data = data.with_floor(family.floor)
+    signed = not_of_lives(data.lower, data.upper, data.entry) & (not family.signed)
+    if (bad := impossible(family, data.lower, data.upper) | signed).any():
         i = bad.argmax()
+        ends = [end for end in (data.lower[i], data.upper[i], data.entry[i]) if np.isfinite(end)]
+        time = min(ends) if signed[i] else data.lower[i] or data.upper[i]
+        other = "a family on the whole line, such as normal" if signed[i] else "another family"
         raise InputError(
-            f"{where(bad, data.lines)} has the time {data.lower[i] or data.upper[i]:g}, outside "
-            f"the support of {family.name}, {family.support_text}; correct it, rescale the "
-            "times, or choose another family"
+            f"{where(bad, data.lines)} has the time {time:g}, outside the support of "
+            f"{family.name}, {family.support_text}; correct it, rescale the times, or choose "
+            f"{other}"
         )
     for name, values in data.named_columns(family.design.needs).items():
         if (unknown := missing(values)).any():

@@ -13,7 +13,7 @@ from bayescens.data.lifedata import LifeData
 from bayescens.data.samples import Samples
 from bayescens.families import Family
 from bayescens.families.design import MODE
-from bayescens.models.kinds.competing import may_be_of
+from bayescens.models.kinds.competing import may_be_of, on_half_line
 from bayescens.models.likelihood import SHARE, term_tape
 from bayescens.models.problem import Problem
 
@@ -62,10 +62,13 @@ def share_error(problem: Problem, typical: Callable[[], Array]) -> float:
             lower, upper, *features = block.ends[row]
             features = problem.family.with_effects(features, unknowns)
             if upper < np.inf:
-                times = lower + (upper - lower) * _NODES
+                times, weights = lower + (upper - lower) * _NODES, _WEIGHTS
+                if lower > upper:  # it has no lower end
+                    distances, weights = on_half_line(_NODES, _WEIGHTS)
+                    times = upper - (lower - upper) * distances
                 mine, whole = (
                     special.logsumexp(
-                        problem.family.evaluate("logpdf", times, *given, *theta), -1, _WEIGHTS
+                        problem.family.evaluate("logpdf", times, *given, *theta), -1, weights
                     )
                     for given in (features, _unmarked(problem, features))
                 )

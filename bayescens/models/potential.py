@@ -78,8 +78,8 @@ def row_terms(data: LifeData, family: Family, *theta: Tensor) -> Tensor:
 
 def in_pymc_model(
     caller: str, data: LifeData, model: Modelled, params: Mapping[str, Tensor]
-) -> tuple[Family, list[Tensor]]:
-    """The family, and its parameters in order, for a term of the user's own model."""
+) -> tuple[LifeData, Family, list[Tensor]]:
+    """The data as the family reads them, the family, and its parameters in order."""
     family = family_for(data, model)
     if family.design.effects:
         raise InputError(
@@ -90,7 +90,13 @@ def in_pymc_model(
     checked(data, family)
     if library("pymc").Model.get_context(error_if_none=False) is None:
         raise InputError(f"call {caller} inside a `with pm.Model():` block")
-    return family, _tensors(data, family, (params[name] for name in family.params))
+    values = _tensors(data, family, (params[name] for name in family.params))
+    if family.signed and data.new.size and any(value.ndim for value in values):
+        raise InputError(
+            "the survivors at 0 have no rows, so a parameter has no value for them; move every "
+            "time, and the location, by a constant"
+        )
+    return data.with_floor(family.floor), family, values
 
 
 def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> Tensor:
@@ -127,5 +133,5 @@ def potential(name: str, data: LifeData, family: Modelled, **params: Tensor) -> 
     >>> model.potentials
     [life]
     """
-    chosen, values = in_pymc_model("potential", data, family, params)
+    data, chosen, values = in_pymc_model("potential", data, family, params)
     return library("pymc").Potential(name, _log_likelihood(data, chosen, *values))

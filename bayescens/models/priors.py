@@ -21,6 +21,7 @@ from bayescens.engine.tails.functions import inside
 from bayescens.engine.tape import Builder, Tape
 from bayescens.errors import InputError
 from bayescens.families import Family
+from bayescens.families.design import Effect
 from bayescens.families.family import POSITIVE, REAL
 from bayescens.models.coordinates import kind_of, map_tape
 from bayescens.models.kinds.binding import fixing
@@ -29,6 +30,8 @@ from bayescens.models.kinds.mixture import shares
 from bayescens.models.time_censoring import numbers_for, scales
 from bayescens.priors import LKJ, Flat, Prior, Reciprocal, TimeCensored
 from bayescens.priors.elicited import FromPyMC, OnQuantile
+
+_EFFECT_SIZE = 2.0  # in standard deviations of the times, which censoring narrows
 
 Priors = Mapping[str, Any] | None
 
@@ -157,9 +160,11 @@ def _require_a_scale(family: Family, name: str, prior: TimeCensored, parents: se
     if scale is None or name in parents or family.ranges[name] not in (POSITIVE, REAL):
         raise InputError(
             f"{name} cannot take TimeCensored, which is for the scale of a Weibull, lognormal, "
-            "log-logistic, gamma or exponential, with no random effect and no prior that depends "
-            "on it; give another prior"
+            "log-logistic, gamma, exponential, normal, logistic or Gumbel, with no random effect "
+            "and no prior that depends on it; give another prior"
         )
+    if prior.age is not None and prior.age <= scale.law.floor:
+        raise InputError(f"the age of {prior} must be positive; correct it")
     if prior.age is not None and len(prior.features) != scale.law.width:
         raise InputError(
             f"{prior} needs {scale.law.width} features for this model; write TimeCensored() to "
@@ -184,6 +189,8 @@ def _scale_of(family: Family, laws: Mapping[str, Prior], key: str, shape: str | 
         raise InputError(
             f"a prior on {key} takes the place of the scale's; give only one of the two"
         )
+    if family.signed:
+        raise InputError(f"a prior on {key} needs a law of lives; put it on {free[-1]}")
     if not family.one_law or family.quantile_tape is None or free[-1] in family.support:
         raise InputError(
             f"a prior on {key} needs a quantile in closed form, which {family.name} has not; put "
@@ -266,14 +273,32 @@ def _term(
     return builder.finish([builder.apply("add", total, jacobian)])
 
 
+def unscaled(family: Family) -> list[Effect]:
+    """The random effects that are in the unit of time, so that their default priors need data."""
+    return [effect for effect in family.design.effects if effect.parameter in family.locations]
+
+
 def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Priors:
-    """With a proper prior, on the scale of the data's times, for each parameter of a mixture."""
-    parts = family.design.parts
-    if not parts or not isinstance(priors, Mapping | None):
+    """With the default priors that are on the scale of the data's times."""
+    if not (family.design.parts or unscaled(family)) or not isinstance(priors, Mapping | None):
         return priors
-    logs = np.log(data.times)
-    centre = np.average(logs, weights=data.count)
-    width = 1 + np.sqrt(np.average((logs - centre) ** 2, weights=data.count))
+    (centre,), (spread,) = Samples.of(data.with_floor(family.floor)).standardising
+    defaults = _of_a_mixture(family, data, centre, spread) if family.design.parts else {}
+    for effect in unscaled(family):
+        text = f"HalfNormal({_EFFECT_SIZE * spread * effect.typical:.2g})"
+        defaults |= dict.fromkeys([effect.sd, effect.sd.partition(".")[2]], text)
+    return {name: prior for name, prior in defaults.items() if name in family.params} | dict(
+        priors or {}
+    )
+
+
+def _of_a_mixture(family: Family, data: LifeData, mean: float, spread: float) -> dict[str, str]:
+    """A proper prior for each parameter, from the mean and the standard deviation of the times."""
+    parts, lives = family.design.parts, data.times > 0
+    logs, count = (np.log(data.times[lives]), data.count[lives]) if lives.any() else ([0.0], [1])
+    centre = np.average(logs, weights=count)
+    width = 1 + np.sqrt(np.average((logs - centre) ** 2, weights=count))
+    signed = tuple(prefix for prefix, base in family.bases.items() if base.signed)
     defaults = {name: f"Beta(1, {len(parts) - k})" for k, name in enumerate(shares(parts), 1)}
     for name, ends in family.ranges.items():
         if (
@@ -282,12 +307,15 @@ def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Prio
             or name in family.default_priors
         ):
             continue
-        if power := family.time_powers.get(name):
+        power = family.time_powers.get(name)
+        if name in family.locations:
+            defaults[name] = f"Normal({mean:.10g}, {2 * spread:.2g})"
+        elif power and (name.startswith(signed) or (signed and "." not in name)):
+            defaults[name] = f"LogNormal({power * np.log(spread / 2):.3f}, 1)"
+        elif power:
             defaults[name] = f"LogNormal({power * centre:.3f}, {width:.2g})"
         elif ends == REAL and name.rpartition(".")[2] == "mu":
             defaults[name] = f"Normal({centre:.3f}, {width:.2g})"
         elif ends == POSITIVE and name in family.time_powers:
             defaults[name] = "LogNormal(0, 1)"
-    return {name: prior for name, prior in defaults.items() if name in family.params} | dict(
-        priors or {}
-    )
+    return defaults

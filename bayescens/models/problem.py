@@ -270,7 +270,7 @@ class Problem:
     def summed_blocks(self) -> list[Block]:
         found = summed_blocks(self.family, self.samples)
         if self.rule:
-            return as_nodes(found, self.rule)
+            return as_nodes(found, self.rule, self.family)
         # The user's rows are distinct already; simulated ones repeat the times of censoring.
         return [b.merged() if len(self) > 1 and b.kind != FAILURE else b for b in found]
 

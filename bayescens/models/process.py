@@ -55,7 +55,7 @@ class Process:
             if not len(unit):
                 return
             own = [values[unit] for values in self._args]
-            acts_as = np.exp(self._family.quantile_link(log_complement(level), level, *own))
+            acts_as = self._family.times_at(log_complement(level), level, *own)
             age = np.fmin(np.fmax(acts_as + self._shed[unit] * last, age), stop[unit])
             yield Failure(unit, age, last)
             last = age

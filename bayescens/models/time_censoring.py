@@ -14,6 +14,7 @@ from scipy import special
 
 from bayescens.common.types import Array, Tensor
 from bayescens.data.lifedata import RIGHT
+from bayescens.data.rows import recorded_time
 from bayescens.data.samples import Samples
 from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
@@ -32,6 +33,7 @@ _PILOT_SHAPE_PENALTY = 0.05  # for each unit of shape; it keeps the pilot's maxi
 _PILOT_ITERATIONS = 60
 _PILOT_HALVINGS = 30
 _PILOT_CONVERGED = 1e-14  # the gain that a Newton step promises, for each failure
+_SOONEST = 1e-6  # of the times' spread
 _SINGULAR = 1e-10  # of a matrix's largest eigenvalue
 _OUTSIDE_SPAN = 1e-6  # of a feature's range
 
@@ -149,8 +151,7 @@ def numbers_for(
     failed = np.where(failures[:, None] > 0, failed, imagined)
     possible = (failures > 0) | (len(vague) == 1 and len(scale.modes) == len(family.design.modes))
 
-    ends = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
-    log_time = np.log(np.where(samples.count > 0, (samples.lower + ends) / 2, 1.0))
+    log_time, unit = _log_times(samples, scale.law.signed)
     influence = _influence(log_time, features, failed, failed + survived)
     total = (influence * (failed + survived)).sum(axis=1)
     pull = influence * survived
@@ -161,7 +162,8 @@ def numbers_for(
     typical = np.arange(len(samples)), pull.argmax(axis=1)
     older = (pull * (log_time - log_time[typical][:, None])).sum(axis=1)
     offsets = np.einsum("sr,srk->sk", pull, features - features[typical][:, None])
-    found.age[by_clock] = np.where(survivors > 0, samples.lower[typical] * np.exp(older), 1.0)
+    age = np.where(survivors > 0, samples.lower[typical], 1.0)
+    found.age[by_clock] = age + unit * older if scale.law.signed else age * np.exp(older)
     found.features[by_clock] = features[typical] + offsets
     share = np.where(failures > 0, survivors / np.where(total > 0, total, 1.0), 1.0)
     # Both start at Weibayes's 1, and go half of the way to their limits with each failure.
@@ -170,6 +172,23 @@ def numbers_for(
     found.weight[by_clock] = weight * len(vague) * share * (possible & (survivors > 0))
     found.power[by_clock] = _POWER + (1 - _POWER) * nearness
     return found
+
+
+def _log_times(samples: Samples, signed: bool) -> tuple[Array, Array]:
+    """The log of the middle of each row, and each sample's unit of those.
+
+    On the whole line, the times in standard deviations take the place of their logarithms.
+    """
+    centre, unit = samples.standardising
+    ends, seen = recorded_time(samples.lower, samples.upper), samples.count > 0
+    if signed:
+        starts = np.where(np.isfinite(samples.lower), samples.lower, ends - unit[:, None])
+        middles = np.where(seen, starts + ends, 0.0) / 2
+        return seen * (middles - centre[:, None]) / unit[:, None], unit
+    # A mode of lives may compete with one on the whole line, and so meet times that are not.
+    middles = (samples.lower.clip(0) + ends) / 2
+    middles = np.where(middles > 0, middles, _SOONEST * unit[:, None])
+    return np.log(np.where(seen, middles, 1.0)), unit
 
 
 def _withdrawn_by_clock(samples: Samples) -> Array:
@@ -205,7 +224,7 @@ def _survivors(samples: Samples, features: Array) -> Array:
     """
     running = samples.count * (np.isinf(samples.upper) & np.isinf(samples.window[1]))
     if samples.entry is not None:
-        left, entered = np.nonzero(running), np.nonzero(samples.count * (samples.entry > 0))
+        left, entered = np.nonzero(running), np.nonzero(samples.count * np.isfinite(samples.entry))
         rows = [
             (np.column_stack([time[at], features[at]]), sign * samples.count[at], *at)
             for time, sign, at in ((samples.lower, 1, left), (samples.entry, -1, entered))

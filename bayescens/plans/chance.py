@@ -141,6 +141,10 @@ class RandomCensoring(Sized):
         return f"RandomCensoring({self.n}, {self.family.name!r}, {value_text(self.params)})"
 
     @property
+    def signed(self) -> bool:
+        return self.family.signed
+
+    @property
     def shows_ranks(self) -> bool:
         return True
 
@@ -169,7 +173,9 @@ class RandomCensoring(Sized):
 
     def _implied(self, data: LifeData) -> LifeData:
         units = data.unit_by_unit()
-        return self.observe(np.where(units.lower, units.lower, units.upper), units.upper < np.inf)
+        return self.observe(
+            np.where(units.lower > units.floor, units.lower, units.upper), units.upper < np.inf
+        )
 
     def _test(self, lives: Array, noise: Array) -> Samples:
         limits = lifetimes(self.family, np.array([list(self.params.values())]), noise)

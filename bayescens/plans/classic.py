@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import positive, whole
+from bayescens.common.arguments import real, whole
 from bayescens.common.types import Array
 from bayescens.data.rows import MAX_UNITS
 from bayescens.data.samples import Samples
@@ -87,7 +87,7 @@ class TypeI(Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(end=positive("end", self.end, infinite=True))
+        self._set(end=real("end", self.end, infinite=True))
 
     def scheme(self) -> Scheme:
         return Scheme(self.n, self.n, end=self.end)
@@ -269,7 +269,7 @@ class GeneralizedHybrid(Staged):
             raise InputError("withdraw_after_end must be True or False")
         self._set(
             min_failures=whole("min_failures", self.min_failures, 0, len(self.removals)),
-            end=math.inf if self.end is None else positive("end", self.end, infinite=True),
+            end=math.inf if self.end is None else real("end", self.end, infinite=True),
             withdraw_after_end=bool(self.withdraw_after_end),
         )
 

@@ -53,6 +53,10 @@ class _ByLevel(Plan):
     def level_sizes(self) -> list[int]:
         return [own.n if isinstance(own, Plan) else own for own in self.levels.values()]
 
+    @property
+    def signed(self) -> bool:
+        return any(own.signed for own in self.levels.values() if isinstance(own, Plan))
+
     def _each(self, given: Any, what: str) -> list[Any]:
         """A user's values for each level, in order."""
         found = {label(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bayescens.common.arguments import positive, whole
+from bayescens.common.arguments import real, whole
 from bayescens.errors import InputError
 from bayescens.plans.classic import Sized, Staged
 from bayescens.plans.scheme import Scheme
@@ -49,19 +49,17 @@ class Unified(Staged):
         super().__post_init__()
         self._set(
             min_failures=whole("min_failures", self.min_failures, 0, len(self.removals)),
-            min_time=positive("min_time", self.min_time, zero=True),
-            end=positive("end", self.end, infinite=True),
-            withdraw_until=positive(
-                "withdraw_until", self.withdraw_until, zero=True, infinite=True
-            ),
+            min_time=real("min_time", self.min_time),
+            end=real("end", self.end, infinite=True),
+            withdraw_until=real("withdraw_until", self.withdraw_until, infinite=True),
             group=whole("group", self.group, 1, 10**6),
         )
         self._set(n=self.n * self.group)
-        if self.min_time > self.end:
+        if self.min_time and self.min_time > self.end:
             raise InputError(f"min_time, {self.min_time:g}, must not be after end, {self.end:g}")
 
     def scheme(self) -> Scheme:
-        limits = self.min_failures, self.min_time, self.end, self.withdraw_until
+        limits = self.min_failures, self.min_time or -math.inf, self.end, self.withdraw_until
         return Scheme(
             self.n // self.group, len(self.removals), self.planned, 0, *limits, self.group
         )
@@ -94,7 +92,7 @@ class HybridI(Sized):
         super().__post_init__()
         self._set(
             failures=whole("failures", self.failures, 1, self.n),
-            end=positive("end", self.end, infinite=True),
+            end=real("end", self.end, infinite=True),
         )
 
     def scheme(self) -> Scheme:
@@ -129,7 +127,7 @@ class HybridII(Sized):
         super().__post_init__()
         self._set(
             failures=whole("failures", self.failures, 1, self.n),
-            min_time=positive("min_time", self.min_time, zero=True),
+            min_time=real("min_time", self.min_time),
         )
 
     def scheme(self) -> Scheme:

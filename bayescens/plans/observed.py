@@ -22,6 +22,7 @@ def plan_of(data: LifeData, family: Family) -> Plan | None:
 
 
 def simulator_of(data: LifeData, family: Family) -> Simulator:
+    data = data.with_floor(family.floor)
     if family.design.repair:
         return AsWatched(data, family)
     return plan_of(data, family) or AsObserved(data, stopped_at_a_failure(data, family))
@@ -38,7 +39,7 @@ def stopped_at_a_failure(data: LifeData, family: Family) -> list[Array]:
 
     def at_end(rows: Array, elsewhere: bool = False) -> Array:
         """The survivors, among these rows or the others, when the last of these rows failed."""
-        last = time == time[rows].max(initial=0)
+        last = time == time[rows].max(initial=-np.inf)
         return last & running & (rows ^ elsewhere) & (last & rows & exact).any()
 
     level, tests = data.levels(family.design.needs), []
@@ -66,7 +67,7 @@ class AsObserved(Simulator):
         self.vague = self.failed & (data.lower < data.upper)
         self.time = data.times
         lower, upper = data.lower[self.vague], data.upper[self.vague]
-        ends = np.unique(np.r_[0.0, lower, self.time[self.vague | ~self.failed], np.inf])
+        ends = np.unique(np.r_[data.floor, lower, self.time[self.vague | ~self.failed], np.inf])
         # A time within some unit's interval was not an inspection of every unit.
         opened = np.searchsorted(np.sort(lower), ends)
         inside = opened > np.searchsorted(np.sort(upper), ends, "right")
@@ -76,14 +77,14 @@ class AsObserved(Simulator):
         for rows in tests:
             self._no_limit_seen |= rows & (self.time == self.time[rows].max())
         # A failure comes before a censoring at the same time, as at a test's last inspection.
-        leaves = np.where(self._no_limit_seen, np.nextafter(self.time, 0), self.time)
+        leaves = np.where(self._no_limit_seen, np.nextafter(self.time, -np.inf), self.time)
         self._censoring = kaplan_meier(leaves, ~self._no_limit_seen, data.count, data.entry)
         # Each unit was looked at once, so the time of that look is known for all of them.
-        self._one_shot = self.vague.any() and (data.lower[self.failed] == 0).all()
+        self._one_shot = self.vague.any() and (data.lower[self.failed] == data.floor).all()
         exact = data.lower[self.failed & ~self.vague]
-        one_limit = not lower.any() and len(set(upper)) == 1
+        one_limit = (lower == data.floor).all() and len(set(upper)) == 1
         limited = one_limit and len(exact) and exact.min() >= upper[0]
-        self._detection = upper[0] if limited else 0.0
+        self._detection = upper[0] if limited else None
         shared = not len(exact) and not np.isin(ends[inside], self._inspections).any()
         self.faithful = bool(not self.vague.any() or self._one_shot or limited or shared)
 
@@ -121,7 +122,7 @@ class AsObserved(Simulator):
             )
             for which in ("logcdf", "logsf")
         )
-        return np.exp(family.quantile_link(logp, logq, *args)).clip(low, high)
+        return family.times_at(logp, logq, *args).clip(low, high)
 
     def lives(
         self, family: Family, theta: Array, rows: Array, chances: list[Array]
@@ -153,11 +154,11 @@ class AsObserved(Simulator):
         limit = np.where(np.isinf(life) & np.isinf(limit), self.time.max(), limit)
         after = np.searchsorted(self._inspections, life).clip(1)
         lower, upper = (
-            (0 * limit, limit)
+            (np.full(limit.shape, self.data.floor), limit)
             if self._one_shot
             else (self._inspections[after - 1], self._inspections[after])
         )
-        found = life < self._detection if self._detection else self._inspected[rows]
+        found = self._inspected[rows] if self._detection is None else life < self._detection
         lower, upper = (np.where(found, end, life) for end in (lower, upper))
         return np.where(life <= limit, lower, limit), np.where(life <= limit, upper, np.inf)
 

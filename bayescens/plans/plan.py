@@ -1,6 +1,7 @@
 """What a plan is."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,16 @@ class Plan(Simulator, Spec, noun="plan"):
             scheme = self.scheme()
         except NotImplementedError:
             return True
-        return scheme.min_time > 0 or scheme.end < np.inf
+        return scheme.waits or scheme.end < np.inf
+
+    @property
+    def signed(self) -> bool:
+        """Whether it acts at a time that no life has, and so needs a law on the whole line."""
+        stops, others = (
+            np.hstack([np.inf, *(getattr(self, name, ()) for name in names)])
+            for names in (("end", "times"), ("entry", "min_time", "withdraw_until"))
+        )
+        return bool((stops <= 0).any() or (np.isfinite(others) & (others < 0)).any())
 
     @property
     def follows_repairs(self) -> bool:
@@ -208,13 +218,13 @@ class Plan(Simulator, Spec, noun="plan"):
         rng = np.random.default_rng(seed_number(seed))
         theta = with_drawn_effects(chosen, np.array([chosen.ordered(params, scalar=True)]), rng)
         samples = self.sample(chosen, theta, rng, 1)
-        try:
-            return samples.first(self)
-        except InputError:
-            raise InputError(
-                f"{chosen.name} with {dict(params)} gives times too small or too large to store; "
-                "use less extreme parameters"
-            ) from None
+        with suppress(InputError):
+            if (data := samples.first(self, chosen.floor)).floor == chosen.floor:
+                return data
+        raise InputError(
+            f"{chosen.name} with {dict(params)} gives times too small or too large to store; use "
+            "less extreme parameters"
+        )
 
     def censor(
         self, times: ArrayLike, seed: Seed = None, *, mode: Any = None, covariates: Any = None
@@ -268,6 +278,11 @@ def family_under(model: Modelled, plans: Sequence[Plan]) -> Family:
     levels = {name: np.concatenate([plan.columns[name] for plan in plans]) for name in names}
     count = np.concatenate([plan.level_sizes for plan in plans])
     family = bind_to_levels(model, levels, count)
+    if not family.signed and (signed := [plan for plan in plans if plan.signed]):
+        raise InputError(
+            f"the times of {signed[0]} must be positive for {family.name}; correct them, or "
+            "choose a family on the whole line"
+        )
     if family.design.repair and (unsuited := [plan for plan in plans if not plan.follows_repairs]):
         raise InputError(
             f"{unsuited[0]} is for units that fail once; for Repairable ones use TypeI(n, end), or "

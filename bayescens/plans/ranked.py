@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayescens.common.arguments import listed, positive, whole
+from bayescens.common.arguments import listed, real, whole
 from bayescens.common.types import Array
 from bayescens.data.columns import check_times, column
 from bayescens.data.lifedata import LifeData
@@ -47,7 +47,7 @@ class _Ranked(Plan):
 
     def _gaps(self, times: Array) -> tuple[Array, Array, Array]:
         """The ends and the units of the gaps round times of shape (samples, sets, timed ranks)."""
-        ends = np.pad(times, ((0, 0), (0, 0), (1, 1)), constant_values=(0, np.inf))
+        ends = np.pad(times, ((0, 0), (0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         count = np.diff(self._timed, prepend=0, append=self.n // len(self._timed) + 1) - 1
         return ends[..., :-1], ends[..., 1:], np.broadcast_to(count, ends[..., 1:].shape)
 
@@ -172,9 +172,9 @@ class MultiplyHybrid(Plan):
     def __post_init__(self) -> None:
         self._set(n=whole("n", self.n, 1, MAX_UNITS))
         self._set(ranks=_increasing_ranks(self.ranks, self.n))
-        self._set(end=positive("end", self.end, infinite=True))
-        self._set(min_time=positive("min_time", self.min_time, zero=True))
-        if self.min_time > self.end:
+        self._set(end=real("end", self.end, infinite=True))
+        self._set(min_time=real("min_time", self.min_time))
+        if self.min_time and self.min_time > self.end:
             raise InputError(f"min_time is past the end, {self.end:g}; correct one of them")
         if not self.min_time and self.end == math.inf:
             raise InputError("give an end or a min_time; with neither, use MultiplyTypeII")
@@ -190,10 +190,11 @@ class MultiplyHybrid(Plan):
     def _test(self, lives: Array) -> Samples:
         """A row for each unit, from lives of shape (samples, n) that are in order."""
         rank, last = np.arange(1, self.n + 1), self.ranks[-1]
-        stop = lives[:, last - 1, None].clip(self.min_time, self.end)
-        failed = lives <= np.where(rank <= last, stop, self.min_time)
+        min_time = self.min_time or -np.inf
+        stop = lives[:, last - 1, None].clip(min_time, self.end)
+        failed = lives <= np.where(rank <= last, stop, min_time)
         timed = failed & (np.isin(rank, self.ranks) | (rank > last))
-        before = np.maximum.accumulate(np.where(timed, lives, 0.0), axis=1)
+        before = np.maximum.accumulate(np.where(timed, lives, -np.inf), axis=1)
         after = np.minimum.accumulate(np.where(timed, lives, stop)[:, ::-1], axis=1)[:, ::-1]
         ends = np.where(failed, before, stop), np.where(failed, after, np.inf)
         return Samples(*ends, np.ones(lives.shape, np.int64))
@@ -291,7 +292,7 @@ class RankedSet(_Ranked):
         place = np.unique(data.times, return_inverse=True)[1]
         timed, below, above = (
             np.bincount(place, data.count * rows)
-            for rows in (data.lower == data.upper, data.lower == 0, np.isinf(data.upper))
+            for rows in (data.lower == data.upper, data.lower == data.floor, np.isinf(data.upper))
         )
         ranks = np.bincount(below[timed == 1].astype(int), minlength=1)
         if (

@@ -69,14 +69,14 @@ class Records(Plan):
 
     def _rows(self, values: Array) -> Samples:
         before = np.pad(
-            values[:, :-1], ((0, 0), (1, 0)), constant_values=np.inf if self.lower else 0.0
+            values[:, :-1], ((0, 0), (1, 0)), constant_values=np.inf if self.lower else -np.inf
         )
         window = (None, before) if self.lower else (before, None)
         records = Samples(values, values, np.ones(values.shape, np.int64), *window)
         if self.k == 1:
             return records
         last = values[:, -1:]
-        lower, upper = (0 * last, last) if self.lower else (last, last * np.inf)
+        lower, upper = (last - np.inf, last) if self.lower else (last, last + np.inf)
         beyond = Samples(lower, upper, np.full(last.shape, self.k - 1))
         return Samples.side_by_side([records, beyond])
 
@@ -116,4 +116,4 @@ class Records(Plan):
         beyond = -noise.cumsum(axis=1) / self.k
         tails = log_complement(beyond), beyond
         logp, logq = tails[::-1] if self.lower else tails
-        return self._rows(np.exp(at(family).quantile_link(logp, logq, *theta.T[..., None])))
+        return self._rows(at(family).times_at(logp, logq, *theta.T[..., None]))

@@ -24,7 +24,7 @@ def exponentials(rng: np.random.Generator, size: int, width: int) -> Array:
 def lifetimes(law: Family, theta: Array, hazard: Array) -> Array:
     """The times at which the cumulative hazard has these values, of shape (samples, times)."""
     with np.errstate(all="ignore"):
-        return np.exp(law.quantile_link(log_complement(-hazard), -hazard, *theta.T[..., None]))
+        return law.times_at(log_complement(-hazard), -hazard, *theta.T[..., None])
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Scheme:
     removals: tuple[int, ...] = ()  # all zero if empty
     missed: int = 0
     min_failures: int = 0
-    min_time: float = 0.0
+    min_time: float = -math.inf
     end: float = math.inf
     withdraw_until: float = math.inf
     group: int = 1
@@ -53,19 +53,24 @@ class Scheme:
             )
 
     @property
+    def waits(self) -> bool:
+        """Whether the test may go on past its last stage, until a time."""
+        return self.min_time > -math.inf
+
+    @property
     def width(self) -> int:
         """The most failures that can be recorded."""
-        return self.n - self.missed if self.min_time else self.stages
+        return self.n - self.missed if self.waits else self.stages
 
     @property
     def timed(self) -> bool:
         """Whether the clock has a part in the rule."""
-        return bool(self.min_time) or min(self.end, self.withdraw_until) < math.inf
+        return self.waits or min(self.end, self.withdraw_until) < math.inf
 
     def objection(self, times: Array) -> str | None:
         """What was expected, if these ordered times could not have been recorded."""
         given, late = len(times), len(times) > 0 and times[-1] > self.end
-        if given > self.stages and self.min_time:
+        if given > self.stages and self.waits:
             most = self.n - self._withdrawn(times[None] > self.withdraw_until).sum()
             if times[-1] > self.min_time or given > most:
                 return (
@@ -73,7 +78,7 @@ class Scheme:
                     f"units are left, but failure {given} is at {times[-1]:g}"
                 )
         elif given > self.stages or (given < self.stages and self.end == math.inf):
-            limit = "at least " if self.min_time else "at most " if self.end < math.inf else ""
+            limit = "at least " if self.waits else "at most " if self.end < math.inf else ""
             return (
                 f"records {limit}{self.stages} failure times, but {given} were given; give the "
                 "recorded failures alone, without censored units"
@@ -105,14 +110,16 @@ class Scheme:
         seen = np.arange(stages) < recorded[:, None]
         withdrawn = self._withdrawn(times > self.withdraw_until, removals) * seen
         left = self.n - self.missed - recorded - withdrawn.sum(axis=1)
-        last = np.where(seen, times, 0.0).max(axis=1, initial=0.0)
+        last = np.where(seen, times, -np.inf).max(axis=1, initial=-np.inf)
         clock = np.where(recorded >= self.stages, self.min_time, self.end)
         at_failure = (last >= clock) & (recorded >= self.stages) | (last > clock)
         withdrawn += (np.arange(stages) == recorded[:, None] - 1) * (left * at_failure)[:, None]
         first, one = times[:, :1] if stages else np.ones((size, 1)), np.ones((size, 1), np.int64)
         running = self.group * withdrawn + (self.group - 1) * seen
         return Samples(
-            np.hstack([0 * first, times, times, np.where(at_failure, self.end, clock)[:, None]]),
+            np.hstack(
+                [-np.inf * one, times, times, np.where(at_failure, self.end, clock)[:, None]]
+            ),
             np.hstack([first, times, np.full((size, stages + 1), np.inf)]),
             np.hstack(
                 [self.missed * one, seen, running, (self.group * left * ~at_failure)[:, None]]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayescens.common.arguments import listed, positive, whole
+from bayescens.common.arguments import listed, positive, real, whole
 from bayescens.common.types import Array
 from bayescens.data.columns import check_times, column
 from bayescens.data.lifedata import LifeData
@@ -55,7 +55,7 @@ class ProgressiveTypeI(Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        times = tuple(positive("each time", time) for time in listed(self.times))
+        times = tuple(real("each time", time) for time in listed(self.times))
         removals = tuple(
             positive("each removal", value, zero=True) for value in listed(self.removals)
         )
@@ -86,13 +86,15 @@ class ProgressiveTypeI(Sized):
 
     def _rows(self, lives: Array, seen: Array, failed: Array, withdrawn: Array) -> Samples:
         ends = np.broadcast_to(self.times, withdrawn.shape)
-        before = np.pad(ends[:, :-1], ((0, 0), (1, 0)))
+        before = np.pad(ends[:, :-1], ((0, 0), (1, 0)), constant_values=-np.inf)
         failures = (
             Samples(before, ends, failed)
             if self.inspected
             else Samples(lives, lives, seen.astype(np.int64))
         )
-        return Samples.side_by_side([failures, Samples(ends, ends * np.inf, withdrawn)])
+        return Samples.side_by_side(
+            [failures, Samples(ends, np.full(ends.shape, np.inf), withdrawn)]
+        )
 
     def observe(self, times: ArrayLike, *, mode: Any = None, covariates: Any = None) -> LifeData:
         values = column("times", times, empty=True)

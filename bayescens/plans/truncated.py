@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayescens.common.arguments import listed, positive
+from bayescens.common.arguments import listed, real
 from bayescens.common.types import Array
 from bayescens.data.columns import column
 from bayescens.data.lifedata import LifeData
@@ -30,7 +30,7 @@ class LeftTruncated(Sized):
         The number of units that enter.
     entry : float or list of float
         The ages of entry, 0 for a new unit. The units take them in turn, so ``[0, 0, 0, 5]`` has a
-        quarter of them enter at 5.
+        quarter of them enter at 5. On the whole line, no entry is ``-inf``.
     end : float or list of float, default inf
         The age at which a survivor is censored: one for all, or one for each entry.
 
@@ -50,8 +50,8 @@ class LeftTruncated(Sized):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        entry = tuple(positive("each entry", age, zero=True) for age in listed(self.entry))
-        end = tuple(positive("each end", age, infinite=True) for age in listed(self.end))
+        entry = tuple(real("each entry", age, infinite=True) for age in listed(self.entry))
+        end = tuple(real("each end", age, infinite=True) for age in listed(self.end))
         if not 0 < len(entry) <= self.n or len(end) not in (1, len(entry)):
             raise InputError(f"give from 1 to {self.n} entries, and one end or one for each entry")
         if np.greater_equal(entry, end).any():
@@ -98,6 +98,7 @@ class LeftTruncated(Sized):
     def _implied(self, data: LifeData) -> LifeData:
         """Among units of one entry, survivors take their own ends, and failures the rest."""
         units, (entry, end) = data.unit_by_unit(), self._ages
+        entry = np.maximum(entry, data.floor)
         if units.n != self.n or not np.array_equal(np.sort(units.entry), np.sort(entry)):
             raise self._mismatch(data)
         free, matched = np.ones(self.n, dtype=bool), np.empty(self.n, dtype=int)

@@ -22,6 +22,11 @@ def some_draws(fit: Solution) -> Array:
 
 def times(fit: Solution) -> tuple[Array, bool]:
     """A grid over the range of the data, and whether it is logarithmic."""
+    if fit.family.signed:
+        (low, high), (spread,) = fit.family.widest_support, fit.problem.samples.standardising[1]
+        first, last = fit.data.times.min(), fit.data.oldest
+        start = max(first - spread, (first + low) / 2, fit.data.entry.min())
+        return np.linspace(start, min(last + spread / 3, (last + high) / 2), 150), False
     seen, top = np.r_[fit.data.lower, fit.data.upper], fit.family.widest_support[1]
     seen = seen[(seen > 0) & (seen < top)]
     first, last = seen.min(), min(1.08 * seen.max(), (seen.max() + top) / 2)

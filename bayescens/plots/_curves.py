@@ -39,7 +39,7 @@ def _against_time(fit: Solution, ylabel: str, ax: Any) -> tuple[Any, Array]:
     ax, (t, logged) = panel(ax, xlabel=time_label(fit), ylabel=ylabel), times(fit)
     if logged:
         log_axis(ax, "x")
-    ax.set_xlim(t[0] if logged or fit.data.entry.min() else 0, t[-1])
+    ax.set_xlim(t[0] if logged or fit.family.signed or fit.data.entry.min() else 0, t[-1])
     return ax, t
 
 
@@ -48,7 +48,8 @@ def _survival(fit: Solution, group: Stratum) -> tuple[Array, Array]:
     assert group.data
     lower, upper, mass = empirical(group.data, group.law, fit.centre)
     after = (1 - mass.cumsum()).clip(0)
-    time = np.r_[0.0, np.column_stack([lower, upper]).ravel()]
+    start = times(fit)[0][0] if fit.family.signed else 0.0
+    time = np.r_[start, np.column_stack([lower, upper]).ravel()].clip(start)
     level = np.r_[1.0, np.column_stack([after + mass, after]).ravel()]
     shown = np.isfinite(time) & (time >= group.data.entry.min())
     return time[shown], level[shown]
@@ -258,7 +259,7 @@ def _aalen_johansen(data: LifeData, of_mode: LifeData) -> tuple[Array, Array]:
         return np.bincount(place, units.count * np.isfinite(units.upper), len(upper))
 
     level = (mass * failed(of_mode) / np.maximum(failed(data), 1)).cumsum()
-    return np.r_[0.0, np.minimum(upper, data.lower.max())], np.r_[0.0, level]
+    return np.r_[min(0.0, upper[0]), np.minimum(upper, data.lower.max())], np.r_[0.0, level]
 
 
 def predictions(
@@ -302,7 +303,8 @@ def predictions(
     ax = panel(ax, xlabel=f"failure number among {of} new units", ylabel=time_label(fit))
     ax.vlines(ranks, low, high, color=MODEL, lw=3, alpha=0.5, label=f"{100 * prob:g}% bounds")
     ax.plot(ranks, middle, "o", c=MODEL, label="median")
-    log_axis(ax, "y")
+    if not group.law.signed:
+        log_axis(ax, "y")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return with_legend(ax, group.name, loc="upper left")
 
@@ -330,7 +332,8 @@ def failures(
     >>> bc.plots.failures(post, within=10).savefig("failures.png")
     """
     fit = weighted(post)
-    target = fit.target(Failures(fit.data.lower.max() / 2 if within is None else within))
+    span = fit.data.lower.max() - (times(fit)[0][0] if fit.family.signed else 0.0)
+    target = fit.target(Failures(span / 2 if within is None else within))
     assert isinstance(target, Failures)
     ahead = np.linspace(0, target.within, 31)
     outlook = Outlook(in_service(fit.data, fit.family), ahead[1:])

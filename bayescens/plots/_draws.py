@@ -57,7 +57,7 @@ def _draws_of(post: WeightedSolution, target: Target) -> Any:
         return simulate_failures(problem, post.estimator.points, outlook)[0][:, 0]
     assert isinstance(target, PredictiveTarget)
     law = OrderStatistic.of(target, problem, problem.coordinates, u[:, ::40])
-    return np.exp(law.quantile_links(np.random.default_rng(0).standard_normal(200))).ravel()
+    return law.quantiles(np.random.default_rng(0).standard_normal(200)).ravel()
 
 
 def posterior(

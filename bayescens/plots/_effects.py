@@ -25,7 +25,7 @@ from bayescens.plots._style import (
 )
 
 _MOST_APART = 6
-_LOG_HIGHEST = 600.0  # leaves an axis room for its margins
+_HIGHEST = 1e260  # leaves an axis room for its margins
 
 
 def life_stress(
@@ -88,18 +88,17 @@ def life_stress(
         for p, (life, c) in lives.items() if len(apart) == 1 else [(0.5, (name, colour))]:
             with np.errstate(all="ignore"):
                 theta = some_draws(fit)[:, :: 2 if group.law.has_tapes else 5]
-                logs = np.hstack(
-                    [law.quantile_link(np.log(p), np.log1p(-p), *theta) for law in laws]
-                )
+                times = np.hstack([law.times_at(np.log(p), np.log1p(-p), *theta) for law in laws])
             life += f", with {100 * prob:g}% band" * (len(apart) == 1)
-            band(ax, grid, np.exp(logs.clip(max=_LOG_HIGHEST)), prob, life, c, len(apart) == 1)
+            band(ax, grid, times.clip(max=_HIGHEST), prob, life, c, len(apart) == 1)
         if stress in design.needs:
             _units(
                 ax, fit, stress, held if len(apart) > 1 else {}, colour if len(apart) > 1 else DATA
             )
     if stress in use:
         ax.axvline(use[stress], c=DATA, lw=0.8, ls="--", label="use condition")
-    log_axis(ax, "y")
+    if not fit.family.signed:
+        log_axis(ax, "y")
     return with_legend(ax, name if len(apart) == 1 else "median life")
 
 

@@ -31,7 +31,7 @@ from bayescens.plots._style import (
 _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 5, 30, 70, 0.5, 2, 20, 0.2, 0.05)
 _MOST_POINTS = 400
 _MOST_PARAMETERS = 6  # that are printed on the probability plot
-_FURTHEST = 200.0  # the log of a life that an axis can reach
+_FURTHEST = 1e87  # the life that an axis can reach
 
 
 def _positions(masses: nonparametric.Masses, censored_before: bool = False) -> tuple[Array, Array]:
@@ -51,7 +51,9 @@ def _positions(masses: nonparametric.Masses, censored_before: bool = False) -> t
 def _positions_in(fit: Solution, group: Stratum) -> tuple[Array, Array]:
     if not group.data:
         return np.empty(0), np.empty(0)
-    return _positions(empirical(group.data, group.law, fit.centre), group.data.entry.min() > 0)
+    return _positions(
+        empirical(group.data, group.law, fit.centre), group.data.entry.min() > group.data.floor
+    )
 
 
 def probability(
@@ -113,19 +115,12 @@ def probability(
         # Too few units share any conditions, so each is moved to the life that it would have had.
         chance, level = _uniform_positions(fit)
         with np.errstate(all="ignore"):
-            moved = groups[-1].law.quantile_link(np.log(chance), np.log1p(-chance), *fit.centre)
-        shown = np.abs(moved) < _FURTHEST
-        points[-1], label = (np.exp(moved[shown]), level[shown]), "residuals, at these conditions"
+            moved = groups[-1].law.times_at(np.log(chance), np.log1p(-chance), *fit.centre)
+        shown = _within_reach(fit, moved)
+        points[-1], label = (moved[shown], level[shown]), "residuals, at these conditions"
         groups, points, tested = groups[-1:], points[-1:], 1
     x, p = np.hstack(points)
-    first, last = (x.min(), x.max()) if len(x) else times(fit)[0][[30, -1]]
-    with np.errstate(all="ignore"):
-        theta = some_draws(fit)[:, ::10]
-        lives = [np.median(g.law.quantile_link(np.log(0.1), np.log(0.9), *theta)) for g in groups]
-    last = max(last, fit.data.lower.max(), *(np.exp(life) for life in lives if life < _FURTHEST))
-    margin = (last / first) ** 0.08 if last > first else 2.0
-    end = min(last * margin, (last + fit.family.widest_support[1]) / 2)
-    t, middles = np.geomspace(first / margin, end, 100), []
+    t, middles = _times_of_paper(fit, groups, x), []
     for k, ((group, c), (time, level)) in enumerate(zip(coloured(groups), points, strict=True)):
         c = DATA if k >= tested and not fit.family.design.modes else c
         chances = bounds_round_median(curves(fit, group, t, "logcdf"), prob)
@@ -141,7 +136,8 @@ def probability(
     for tick in np.divide(_PERCENTS, 100):
         if low < tick < high and (np.abs(paper(ticks) - paper(tick)) > least_gap).all():
             ticks = np.sort(np.append(ticks, tick))
-    log_axis(ax, "x")
+    if not fit.family.signed:
+        log_axis(ax, "x")
     ax.set_yticks(paper(ticks), [f"{100 * tick:g}%" for tick in ticks])
     ax.set(xlim=t[[0, -1]], ylim=paper(np.array([low, high])))
     ax.grid(alpha=0.25)
@@ -149,6 +145,24 @@ def probability(
     place = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "multialignment": "left"}
     ax.text(0.98, 0.03, "\n".join(map(literal, _inset(fit))), fontsize="small", bbox=box, **place)
     return with_legend(ax, loc="upper left")
+
+
+def _within_reach(fit: Solution, lives: Array) -> Array:
+    """Which lives an axis can show."""
+    return (np.abs(lives) < _FURTHEST) & (fit.family.signed | (lives > 1 / _FURTHEST))
+
+
+def _times_of_paper(fit: Solution, groups: list[Stratum], failures: Array) -> Array:
+    """Times that reach just past the failures, the survivors and the B10 lives."""
+    family, theta = fit.family, some_draws(fit)[:, ::10]
+    first, last = (failures.min(), failures.max()) if len(failures) else times(fit)[0][[30, -1]]
+    with np.errstate(all="ignore"):
+        lives = np.array([np.median(g.law.times_at(*np.log([0.1, 0.9]), *theta)) for g in groups])
+    last = max(last, fit.data.lower.max(), *lives[_within_reach(fit, lives)])
+    low, high = family.link(np.array([first, last]))
+    margin = 0.08 * (high - low) or np.log(2)
+    end = min(family.time(high + margin), (last + family.widest_support[1]) / 2)
+    return family.time(np.linspace(low - margin, family.link(end), 100))
 
 
 def _inset(fit: Solution) -> list[str]:
@@ -225,12 +239,12 @@ def qq(post: Solution, *, ax: Any = None) -> Any:
     fit, parts = fitted(post), []
     for group in strata(fit):
         time, level = _positions_in(fit, group)
-        logs = group.law.quantile_link(np.log(level), np.log1p(-level), *fit.centre)
-        parts.append([np.exp(logs), time])
+        parts.append([group.law.times_at(np.log(level), np.log1p(-level), *fit.centre), time])
     points = np.hstack(parts)
     x, y = points[:, np.isfinite(points[0])]
     labels = time_label(fit, "fitted quantile"), time_label(fit, "failure time")
-    return _diagonal(x, y, ax, labels, logged=len(y) > 0 and y.max() > 100 * y.min())
+    logged = not fit.family.signed and len(y) > 0 and y.max() > 100 * y.min()
+    return _diagonal(x, y, ax, labels, logged=logged)
 
 
 def residuals(post: Solution, *, ax: Any = None) -> Any:

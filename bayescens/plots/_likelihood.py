@@ -34,7 +34,7 @@ _MOST_POINTS = 400
 
 
 def has_ttt(data: LifeData) -> bool:
-    return right_censored(data) and data.failures > 1
+    return right_censored(data) and data.failures > 1 and data.with_floor(0.0).floor == 0
 
 
 def ttt(data: LifeData | Solution, *, ax: Any = None) -> Any:
@@ -63,10 +63,10 @@ def ttt(data: LifeData | Solution, *, ax: Any = None) -> Any:
     rows = data.data if isinstance(data, Solution) else data
     if not isinstance(rows, LifeData) or not has_ttt(rows):
         raise InputError(
-            "the TTT plot needs data with two or more timed failures, and the other units "
+            "the TTT plot needs lives with two or more timed failures, and the other units "
             "right-censored; use plots.hazard"
         )
-    lower, upper, count, entry, _ = rows.merged()
+    lower, upper, count, entry, _ = rows.with_floor(0.0).merged()
     share = count[lower == upper].cumsum() / rows.failures
     shown = np.unique(np.linspace(0, len(share) - 1, _MOST_POINTS).astype(int))
     total = np.array(

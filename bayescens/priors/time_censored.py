@@ -12,9 +12,10 @@ class TimeCensored(Prior):
     """The improper prior p(θ) ∝ (1/θ) [h(age) F(age)^(power - 1)]^weight, for a scale.
 
     It is the default for the ``scale``, ``rate`` or ``mu`` of the Weibull, lognormal,
-    log-logistic, gamma and exponential, or for its intercept, when the clock ends the test. There
-    1/θ alone gives lower bounds on life that are too high. h is the hazard and F the CDF, so the
-    prior depends on the shape too. For a real parameter, 1 takes the place of 1/θ.
+    log-logistic, gamma, exponential and the laws on the whole line, or for its intercept, when the
+    clock ends the test. There 1/θ alone gives lower bounds on life that are too high. h is the
+    hazard and F the CDF, so the prior depends on the shape too. For a real parameter, 1 takes the
+    place of 1/θ.
 
     When few units fail it is close to Jeffreys's rule, and it tends to 1/θ as they all do. With no
     failure and a known shape it gives Weibayes's bound.
@@ -50,7 +51,7 @@ class TimeCensored(Prior):
             features=tuple(real("each feature", value) for value in listed(self.features)),
         )
         if self.age is not None:
-            self._set(age=positive("a prior's age", self.age))
+            self._set(age=real("a prior's age", self.age))
         elif (self.weight, self.power, self.features) != (1.0, 1.0, ()):
             raise InputError(
                 "TimeCensored with no age takes all its arguments from the data; give an age too, "

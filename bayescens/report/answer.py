@@ -23,11 +23,12 @@ from bayescens.report.decided import Decided, decide
 from bayescens.report.figures import B10, MEDIAN, Figures
 from bayescens.report.rivals import Rivalry, try_rivals
 from bayescens.report.wear import trends
-from bayescens.report.words import Writer
+from bayescens.report.words import Writer, share
 from bayescens.settings import Settings
-from bayescens.targets import Target
+from bayescens.targets import Target, Unreliability
 
 MOST_IN_HEADLINE = 3
+_NOTICEABLE = 0.001  # a chance of a negative life that would spoil a B0.1 life
 _LIVES = (
     (B10, "B10 life", "B10 life, by which a tenth of units fail,"),
     (MEDIAN, "median life", "median life"),
@@ -79,6 +80,7 @@ def opening(post: Solution, settings: Settings, *, thorough: bool) -> Opening:
     account = repairs.logged(post.data) if repaired else tested(post.data)
     background, closing = [f"{account} The model is {post.family.name}.{remark}"], []
     doubts = [*map(sentence, post.cautions), *asked.likely_slips(post, settings, decided)]
+    doubts += _negative_lives(figures, use)
     if isinstance(post, WeightedSolution):
         answers[:0] = asked.requirements(say, settings.claims(post.family))
         answers += asked.decisions(say, decided, use)
@@ -103,6 +105,27 @@ def opening(post: Solution, settings: Settings, *, thorough: bool) -> Opening:
     doubts += map(sentence, dict.fromkeys(new_reasons))
     rivalry = try_rivals(figures, use, thorough=thorough)
     return Opening(figures, use, lives, decided, findings[:size], background, doubts, rivalry)
+
+
+def _negative_lives(figures: Figures, use: Stratum) -> list[str]:
+    """A warning if the data could be lives, and the law gives much chance to a negative one."""
+    post = figures.post
+    if post.data.with_floor(0.0).floor or not post.family.signed:
+        return []
+    chances = {
+        group.name: figures.estimate(group.of(Unreliability(0))).value
+        for group in (use, *strata(post))
+        if group.law.signed
+    }
+    noticeable = {name: chance for name, chance in chances.items() if chance >= _NOTICEABLE}
+    if not noticeable:
+        return []
+    name = max(noticeable, key=noticeable.__getitem__)
+    return [
+        f"This law gives a life a chance of about {share(noticeable[name])} of being negative"
+        f"{f' at {name}' if name else ''}. If none can be, its early lives are not to be trusted; "
+        "use a law of lives, such as the Weibull or the lognormal."
+    ]
 
 
 def use_condition(

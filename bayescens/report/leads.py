@@ -55,7 +55,7 @@ def extremes(post: Solution, held: Conditions) -> tuple[dict[str, Any], dict[str
     if len(levels) >= _MOST_LEVELS:
         levels = [levels[0], levels[-1]]
     groups = [strata(post, {**held, **dict(zip(names, level, strict=True))})[0] for level in levels]
-    early = post.data.oldest / 10
+    early = post.data.times.min() if post.family.signed else post.data.oldest / 10
     with np.errstate(all="ignore"):
         failed = [group.law.evaluate("logcdf", early, *post.centre) for group in groups]
     return dict(groups[np.argmin(failed)].conditions), dict(groups[np.argmax(failed)].conditions)
@@ -63,6 +63,8 @@ def extremes(post: Solution, held: Conditions) -> tuple[dict[str, Any], dict[str
 
 def _time_sign(post: Solution, parameter: str) -> int:
     """1 if the parameter's predictor is the log of a time, -1 if of a rate, and otherwise 0."""
+    if post.family.signed:
+        return 0
     if parameter.rpartition(".")[2] == "mu" and post.family.design.ranges[parameter][0] < 0:
         return 1
     return post.family.time_powers.get(parameter, 0)
@@ -85,12 +87,16 @@ def acceleration(say: Writer, use: Conditions) -> Iterator[str]:
     if harshest == use:
         return
     _, in_use, on_test = _lives_to_compare(say, use, harshest)
-    if factor := say.about(say.formula("a/b", a=in_use, b=on_test)):
+    # Times on the whole line may pass through 0, so they have no ratio.
+    what, contrast = (
+        ("gain in life", "a - b") if post.family.signed else ("acceleration factor", "a/b")
+    )
+    if factor := say.about(say.formula(contrast, a=in_use, b=on_test)):
         start, end = (
             named({name: conditions[name] for name in accelerating(post) if name in conditions})
             for conditions in (harshest, use)
         )
-        yield f"The acceleration factor from {start} to {end} is {factor}."
+        yield f"The {what} from {start} to {end} is {factor}."
 
 
 def _laws(say: Writer, predictor: Predictor, use: Conditions) -> Iterator[str]:
@@ -144,8 +150,11 @@ def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
             life, at_level, at_first = _lives_to_compare(
                 say, {**use, name: level}, {**use, name: first}
             )
-            against = f"times that with {named({name: first})}"
-            if ratio := say.about(say.formula("a/b", a=at_level, b=at_first), against):
+            contrast, how = "a/b", "times"
+            if post.family.signed:
+                contrast, how = "a - b", f"{say.unit} more than".strip()
+            against = f"{how} that with {named({name: first})}"
+            if ratio := say.about(say.formula(contrast, a=at_level, b=at_first), against):
                 longer = say.chance_above(at_level, at_first)
                 word = "longer" if longer.value >= 0.5 else "shorter"
                 chance = percent(max(longer.value, 1 - longer.value))
@@ -193,7 +202,12 @@ def modes(say: Writer, use: Conditions) -> Iterator[str]:
     if not every_mode or MODE in use:
         return
     oldest = post.data.oldest
-    failed = incidence(post, use, np.geomspace(1e-4, 1, 200) * oldest)[..., -1]  # (modes, draws)
+    ages = np.geomspace(1e-4, 1, 200) * oldest
+    if post.family.signed:
+        ages = np.linspace(
+            post.data.times.min() - post.problem.samples.standardising[1][0], oldest, 200
+        )
+    failed = incidence(post, use, ages)[..., -1]  # (modes, draws)
     shares = bounds_round_median((failed / failed.sum(axis=0)).T, say.prob).T
     # The shares have no status of their own, so they take that of the reliability at this age.
     reliability = say.figures.estimate(At(f"R({oldest!r})", **use))
@@ -237,7 +251,8 @@ def groups(say: Writer, use: Conditions) -> Iterator[str]:
             yield _slope_of_groups(say, effect)
             continue
         text = f"The spread between levels of {effect.grouping}, {effect.sd}, is {spread}."
-        factor = plain(np.exp(_DECILES * say.figures.estimate(effect.sd).value))
+        with np.errstate(over="ignore"):  # which it may, in the unit of a time on the whole line
+            factor = plain(np.exp(_DECILES * say.figures.estimate(effect.sd).value))
         if slopes := [
             e.term for e in post.family.design.effects if e.matrix == effect.matrix and e.slope
         ]:

@@ -13,7 +13,7 @@ from bayescens.report.leads import in_a_new_group
 from bayescens.report.words import Writer, percent
 from bayescens.targets import Hazard
 
-_JUST_BEFORE = 0.999  # of the last age, which may be the end of the support
+_JUST_BEFORE = 0.001  # as a share of the last age, which may be the end of the support
 _SETTLED = 0.95  # the probability at which the data are said to show a trend
 _SCATTERED = 2000  # parameter values, far wider than the posterior, at which a trend is tried
 _FLAT = 1e-9  # a change in the log hazard that is only rounding
@@ -41,16 +41,17 @@ def trends(say: Writer, use: Mapping[str, Any]) -> Iterator[Trend]:
     conditions = {**design.initial, **in_a_new_group(post), **use}
     for group in strata(post, conditions, by_mode=True):
         early, late = _ages(post, group)
-        if early >= _JUST_BEFORE * late:
+        just_before = late - _JUST_BEFORE * (late - early if post.family.signed else late)
+        if early >= just_before:
             continue
         lead = f"For {group.conditions[MODE]}, the" if MODE in group.conditions else "The"
-        if trend := _assumed_trend(post, group, early, _JUST_BEFORE * late):
+        if trend := _assumed_trend(post, group, early, just_before):
             text = (
                 f"{lead} model takes the failure rate to {trend} with age, whatever the data say."
             )
             yield Trend(text, None)
             continue
-        rising = say.chance_above(group.of(Hazard(_JUST_BEFORE * late)), group.of(Hazard(early)))
+        rising = say.chance_above(group.of(Hazard(just_before)), group.of(Hazard(early)))
         if rising.status != "undefined":
             up, down, unsettled = _OF_REPAIRS if design.repair else _OF_LIVES
             finding = {1: up, -1: down, 0: f"do not settle {unsettled}"}[direction(rising.value)]
@@ -68,7 +69,7 @@ def _ages(post: WeightedSolution, group: Stratum) -> tuple[float, float]:
     if group.data and group.data.failed and not post.family.design.repair:
         data = group.data
     failures = data.upper[data.upper < post.family.widest_support[1]]
-    late = max(data.lower.max(), failures.max(initial=0))
+    late = max(data.lower.max(), failures.max(initial=-np.inf))
     early = failures.min(initial=late)
     if post.family.support[0] == 0:  # before a threshold the hazard is 0, which is no wear
         early = min(early, late / 2)

@@ -61,7 +61,7 @@ class AcceleratedTest:
             assert self.end is not None
             share = np.exp(family.evaluate("logcdf", self.end, *args))
         logp = np.log(share * _NODES)
-        time = np.exp(family.quantile_link(logp, log_complement(logp), *args))
+        time = family.times_at(logp, log_complement(logp), *args)
         each = of_a_failure(family, self.theta, columns, time)
         return np.einsum("sn,snij->sij", share * _WEIGHTS, each)[place.reshape(stresses.shape)]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import choose, positive, whole
+from bayescens.common.arguments import choose, positive, real, whole
 from bayescens.common.numeric import log_complement
 from bayescens.common.progress import step
 from bayescens.common.types import Array
@@ -116,7 +116,12 @@ def best_plan(
         theta = np.array(law.ordered(truth, scalar=True))
         failures = failures if failures is None else whole("failures", failures, 1, n)
         test = AcceleratedTest(
-            law, theta, stress, n, failures, None if failures else positive("end", end)
+            law,
+            theta,
+            stress,
+            n,
+            failures,
+            None if failures else (real if law.signed else positive)("end", end),
         )
         with np.errstate(all="ignore"), step("trying plans"):
             plan, value = test.best(candidates, cost_of_information(law, theta, criterion, target))
@@ -182,7 +187,7 @@ def _cost(
     from scipy.stats import qmc
 
     grid = np.linspace(-25.0, 4.0, 4001)
-    time = np.exp(at(law).quantile_link(log_complement(-np.exp(grid)), -np.exp(grid), *theta))
+    time = at(law).times_at(log_complement(-np.exp(grid)), -np.exp(grid), *theta)
     each, judged = (
         of_a_failure(law, theta, {}, time),
         cost_of_information(law, theta, criterion, target),

@@ -82,7 +82,9 @@ def compare_plans(
     for plan in each("comparing plans", chosen):
         with np.errstate(all="ignore"):
             samples = plan.sample(law, theta, np.random.default_rng(number), size)
-            times = np.where(samples.count > 0, recorded_time(samples.lower, samples.upper), 0)
+            times = np.where(
+                samples.count > 0, recorded_time(samples.lower, samples.upper), -np.inf
+            )
             record = {"n": plan.n, **_mean("duration", times.max(axis=1))}
             record |= _mean("failures", (samples.count * (samples.upper < np.inf)).sum(axis=1))
             record |= _optimality(law, theta, samples)

@@ -93,7 +93,7 @@ def _truth(target: Target, family: Family, theta: Array, samples: Samples, score
         law = OrderStatistic.of(
             target, Problem(family, None, samples), at, np.resize(theta, (size, 1, theta.shape[1]))
         )
-        return np.exp(law.quantile_links(scores[:, None])[:, 0, 0])
+        return law.quantiles(scores[:, None])[:, 0, 0]
     assert isinstance(target, ParametricTarget)
     link = target.link(family, at[: len(theta)], theta)
     return np.resize(np.exp(link) if target.is_log(family) else link, size)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayescens.common.arguments import positive
 from bayescens.common.specs import Spec
 from bayescens.common.types import Array
 from bayescens.data.samples import Samples
@@ -69,6 +70,12 @@ class Target(Spec, noun="target"):
 
     def check(self, family: Family, samples: Samples | None) -> None:
         """Refuse a target that makes no sense for this family or these data."""
+
+
+def require_a_time(target: Target, time: float, family: Family, *, zero: bool = False) -> None:
+    """Refuse a time that no life has, unless the law is on the whole line."""
+    if not family.signed:
+        positive(f"the time of {target}", time, zero=zero)
 
 
 class ParametricTarget(Target, listed=False):
@@ -139,7 +146,7 @@ class Parameter(ParametricTarget, listed=False):
         return {**family.design.ranges, **family.ranges}.get(self.name, (-math.inf, math.inf))
 
     def unit_power(self, family: Family) -> int:
-        return family.time_powers.get(self.name, 0)
+        return family.time_powers.get(self.name.partition("[")[0], 0)
 
     def tape(self, family: Family) -> tuple[Tape, float]:
         return _picker(family, self.name, self.is_log(family)), 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayescens.common.arguments import choose, positive, real, squash, whole
+from bayescens.common.arguments import choose, real, squash, whole
 from bayescens.common.specs import BareText, FrozenMap, keyword_text, value_text
 from bayescens.common.types import Array
 from bayescens.data.columns import label
@@ -27,6 +27,7 @@ from bayescens.targets.base import (
     Target,
     Taylor,
     compose,
+    require_a_time,
     weighted_sum,
 )
 from bayescens.targets.integrals import LOG, of_time_link, parameters_taylor
@@ -135,7 +136,7 @@ class Residual(Target):
     textual = ("target",)
 
     def __post_init__(self) -> None:
-        self._set(age=positive("age", self.age, zero=True))
+        self._set(age=real("age", self.age))
 
     def __repr__(self) -> str:
         return f"Residual({self.target}, {value_text(self.age)})"
@@ -244,11 +245,16 @@ class _Aged(_OfAnotherLaw):
         return repr(Residual(self.target, self.age))
 
     def derived(self, family: Family) -> Family:
-        return survivors(family, self.age) if self.age else family
+        return survivors(family, self.age)
+
+    def check(self, family: Family, samples: Samples | None) -> None:
+        require_a_time(self, self.age, family, zero=True)
+        self.target.check(self.derived(family), samples)
 
     def survivals(self, family: Family) -> list[tuple[Family, float, int]]:
+        aged = self.age > family.floor
         units = self.plain.of if isinstance(self.plain, Future) else 1
-        return [(family, self.age, units), *super().survivals(family)] if self.age else []
+        return [(family, self.age, units), *super().survivals(family)] if aged else []
 
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
         return self.target.survivors(samples)
@@ -312,13 +318,13 @@ class StressStrength(Integral):
         return [dict(self.stress), dict(self.strength)]
 
     def check(self, family: Family, samples: Samples | None) -> None:
-        for conditions in self.conditions():
-            _law(family, conditions)
+        if len({_law(family, conditions).signed for conditions in self.conditions()}) > 1:
+            raise InputError(f"in {self}, only one law is on the whole line; use two of one kind")
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
         logp, logq, logw = (part[rule.logw > -40] for part in rule)
         stress, strength = (_law(family, conditions) for conditions in self.conditions())
-        loads = np.exp(stress.quantile_link(logp, logq, *theta))
+        loads = stress.times_at(logp, logq, *theta)
         holds = np.exp(strength.evaluate("logsf", loads, *theta))
         enough = holds if self.of == 1 else special.betainc(self.k, self.of - self.k + 1, holds)
         return np.log(np.minimum(enough @ np.exp(logw), 1.0))

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bayescens.common.arguments import positive
+from bayescens.common.arguments import real
 from bayescens.common.types import Array
+from bayescens.data.samples import Samples
 from bayescens.engine.tape import Tape
 from bayescens.families import Family
 from bayescens.models.coordinates import Coordinates
-from bayescens.targets.base import ParametricTarget, log_ratio, ratio_tape
+from bayescens.targets.base import ParametricTarget, log_ratio, ratio_tape, require_a_time
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,7 +18,10 @@ class _AtTime(ParametricTarget):
     _ratio: ClassVar[tuple[str, str | None]]
 
     def __post_init__(self) -> None:
-        self._set(t=positive("t", self.t))
+        self._set(t=real("t", self.t))
+
+    def check(self, family: Family, samples: Samples | None) -> None:
+        require_a_time(self, self.t, family)
 
     def tape(self, family: Family) -> tuple[Tape, float]:
         return ratio_tape(family, *self._ratio), self.t

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import positive
+from bayescens.common.arguments import positive, real
 from bayescens.common.numeric import log_complement, log_total, normalised
 from bayescens.common.types import Array
+from bayescens.data.samples import Samples
 from bayescens.engine.derivatives import gradient
 from bayescens.engine.logmath import log1mexp, logaddexp, pt
 from bayescens.engine.tape import Builder, Tape
@@ -17,6 +18,7 @@ from bayescens.engine.tracing import trace
 from bayescens.families import Family
 from bayescens.families.family import POSITIVE
 from bayescens.models.coordinates import Coordinates
+from bayescens.models.kinds.survivors import survivors
 from bayescens.targets.base import (
     Parameter,
     ParametricTarget,
@@ -25,6 +27,7 @@ from bayescens.targets.base import (
     compose,
     log_ratio,
     outer,
+    require_a_time,
     weighted_sum,
 )
 from bayescens.targets.nodes import Integral, Nodes
@@ -33,6 +36,7 @@ from bayescens.targets.quantiles import quantile_taylor
 _DIVERGES = 12.0  # an integral is infinite unless its last term is this far below it, in logs
 
 _EXP, LOG = trace(pt.exp, 1), trace(pt.log, 1)
+_SQUARE = trace(pt.sqr, 1)
 _LOG_SUM = trace(logaddexp, 2)
 _LOG_DIFFERENCE = trace(lambda a, b: a + log1mexp(b - a), 2)
 
@@ -56,19 +60,40 @@ def _log_moment(rule: Nodes, logs: Taylor, power: int = 1) -> Taylor:
     return [log_total(value + logw), mean, second - outer(mean, mean)]
 
 
+def _both_tails(rule: Nodes) -> Nodes:
+    """A rule that reaches far into both tails: this one weighted by p, and its mirror by 1 - p."""
+    logw = rule.logw + rule.logp
+    return Nodes(np.r_[rule.logp, rule.logq], np.r_[rule.logq, rule.logp], np.r_[logw, logw])
+
+
+def _signed_mean(rule: Nodes, values: Array) -> Array:
+    """From values at `_both_tails`. It is infinite, or has no value, where a tail decides it."""
+    terms = values * np.exp(_both_tails(rule).logw)
+    outermost = terms[..., [len(rule.logw) - 1, -1]]
+    small = np.abs(outermost) <= np.exp(-_DIVERGES) * np.abs(terms).sum(axis=-1, keepdims=True)
+    return terms.sum(axis=-1) + np.where(small, 0.0, np.inf * np.sign(outermost)).sum(axis=-1)
+
+
+def _signed_quantiles(rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
+    return quantile_taylor(family, at, u[..., None, :], *_both_tails(rule)[:2])
+
+
 @lru_cache(maxsize=64)
 def of_time_link(family: Family, which: str) -> Tape:
     builder = Builder(1 + len(family.params))
-    log_time, *theta = builder.inputs
-    return builder.finish(
-        builder.splice(family.tape(which), [builder.apply("exp", log_time), *theta])
-    )
+    link, *theta = builder.inputs
+    time = link if family.signed else builder.apply("exp", link)
+    return builder.finish(builder.splice(family.tape(which), [time, *theta]))
 
 
 @lru_cache(maxsize=64)
 def _log_density_at_quantile(family: Family) -> Tape | None:
     """-log Q'(p), of (log p, log(1 - p), *parameters), where x would round to a support's end."""
-    if family.support == POSITIVE or not (quantile := family.formulas.quantile_tape):
+    if (
+        family.support == POSITIVE
+        or family.signed
+        or not (quantile := family.formulas.quantile_tape)
+    ):
         return None
     builder = Builder(quantile.arity)
     op, (logp, logq, *_) = builder.apply, builder.inputs
@@ -117,9 +142,14 @@ class _Mean(Integral, listed=False):
     """The mean of a family that has no closed form for it."""
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
+        if family.signed:
+            return _signed_mean(rule, family.times_at(*_both_tails(rule)[:2], *theta))
         return _log_integral(rule, rule.quantile_links(family, theta))
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
+        if family.signed:
+            weight = np.exp(_both_tails(rule).logw)
+            return weighted_sum(_signed_quantiles(rule, family, at, u), weight)
         return _log_moment(rule, quantile_taylor(family, at, u[..., None, :], *rule[:2]))
 
 
@@ -197,7 +227,7 @@ def _log_density_at(family: Family, logp: Array, logq: Array, theta: Array) -> A
     """log f at the quantiles of these levels."""
     if tape := _log_density_at_quantile(family):
         return tape(logp, logq, *theta)[0]
-    return family.evaluate("logpdf", np.exp(family.quantile_link(logp, logq, *theta)), *theta)
+    return family.evaluate("logpdf", family.times_at(logp, logq, *theta), *theta)
 
 
 def _log_density_taylor(
@@ -227,12 +257,22 @@ class StandardDeviation(Integral):
     time_power = 1
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
+        if family.signed:
+            times = family.times_at(*_both_tails(rule)[:2], *theta)
+            centre = _signed_mean(rule, times)
+            variance = _signed_mean(rule, (times - centre[..., None]) ** 2)
+            return np.where(np.isfinite(centre), np.log(variance) / 2, np.inf)
         logs = rule.quantile_links(family, theta)
         mean = _log_integral(rule, logs)[..., None]
         gaps = np.maximum(logs, mean) + log_complement(-np.abs(logs - mean))
         return np.where(np.isinf(mean[..., 0]), np.inf, _log_integral(rule, 2 * gaps) / 2)
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
+        if family.signed:
+            times, weight = _signed_quantiles(rule, family, at, u), np.exp(_both_tails(rule).logw)
+            mean = [np.expand_dims(a, -1 - k) for k, a in enumerate(weighted_sum(times, weight))]
+            squares = compose(_SQUARE, [[a - b for a, b in zip(times, mean, strict=True)]])
+            return [part / 2 for part in compose(LOG, [weighted_sum(squares, weight)])]
         logs = quantile_taylor(family, at, u[..., None, :], *rule[:2])
         moments = [_log_moment(rule, logs, 2), [2 * part for part in _log_moment(rule, logs)]]
         return [part / 2 for part in compose(_LOG_DIFFERENCE, moments)]
@@ -257,15 +297,22 @@ class MeanResidualLife(Integral):
     time_power = 1
 
     def __post_init__(self) -> None:
-        self._set(t=positive("t", self.t))
+        self._set(t=real("t", self.t))
+
+    def check(self, family: Family, samples: Samples | None) -> None:
+        require_a_time(self, self.t, family)
 
     def link_on(self, rule: Nodes, family: Family, theta: Array) -> Array:
+        if family.signed:
+            return _Mean().link_on(rule, survivors(family, self.t), theta)
         logq = rule.logq + family.evaluate("logsf", self.t, *theta)
         logs = family.quantile_link(log_complement(logq), logq, *theta)
         further = logs + log_complement(np.minimum(np.log(self.t) - logs, 0.0))
         return np.where(logq[..., 0] > -np.inf, _log_integral(rule, further), np.nan)
 
     def taylor_on(self, rule: Nodes, family: Family, at: Coordinates, u: Array) -> Taylor:
+        if family.signed:
+            return _Mean().taylor_on(rule, survivors(family, self.t), at, u)
         life = _log_moment(rule, quantile_taylor(family, at, u[..., None, :], *rule[:2], self.t))
         age = [np.full_like(life[0], np.log(self.t)), 0 * life[1], 0 * life[2]]
         return compose(_LOG_DIFFERENCE, [life, age])

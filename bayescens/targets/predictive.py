@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayescens.common.arguments import positive, whole
+from bayescens.common.arguments import positive, real, whole
 from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
 from bayescens.data.samples import Samples
@@ -66,7 +66,7 @@ class Future(PredictiveTarget):
         self._set(k=whole("k", self.k, 1, self.of))
 
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
-        return np.zeros(len(samples)), np.full(len(samples), self.of)
+        return np.full(len(samples), -np.inf), np.full(len(samples), self.of)
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +96,7 @@ class Remaining(PredictiveTarget):
     def __post_init__(self) -> None:
         self._set(k=whole("k", self.k))
         if self.withdrawn_at is not None:
-            self._set(withdrawn_at=positive("withdrawn_at", self.withdrawn_at))
+            self._set(withdrawn_at=real("withdrawn_at", self.withdrawn_at))
 
     def survivors(self, samples: Samples) -> tuple[Array, Array]:
         return samples.withdrawn(self.withdrawn_at)
@@ -106,7 +106,7 @@ class Remaining(PredictiveTarget):
         if samples is None:
             return
         ((time,), (units,)) = self.survivors(samples)
-        times = np.unique(samples.withdrawals[samples.withdrawals > 0])
+        times = np.unique(samples.withdrawals[samples.withdrawals > -np.inf])
         if not len(times):
             raise InputError(f"{self}: no unit was withdrawn; use Future for a new sample")
         if not units:
@@ -160,7 +160,11 @@ class NextRecord(PredictiveTarget):
             if len(times) < 2:
                 raise InputError(f"{self} needs two records or more, to tell which way they run")
             last = self.survivors(samples)[0]
-            beyond = (lower == last) if samples.cutoff is None else (lower == 0) & (upper == last)
+            beyond = (
+                (lower == last)
+                if samples.cutoff is None
+                else (lower <= family.floor) & (upper == last)
+            )
             if not (linked and (exact | beyond | (count == 0)).all()):
                 raise InputError(
                     f"{self} needs record values; make the data with Records(m).observe(values)"

@@ -16,30 +16,32 @@ _HALVINGS = 32
 
 
 def quantile_taylor(
-    family: Family, at: Coordinates, u: Array, logp: Any, logq: Any, past: float = 0.0
+    family: Family, at: Coordinates, u: Array, logp: Any, logq: Any, past: float | None = None
 ) -> Taylor:
-    """log Q(p) and its derivatives, from the nearer tail by the implicit function theorem.
+    """The link of Q(p) and its derivatives, from the nearer tail by the implicit function theorem.
 
     With ``past``, the levels are those of the units that outlive that time.
     """
-    if past:
+    if past is not None:
         survived = at.differentiate(family.tape("logsf"), u, past)
         logq = logq + survived[0]
         logp = log_complement(logq)
-    x = np.exp(family.quantile_link(logp, logq, *np.moveaxis(at.theta(u), -1, 0)))
-    early = np.broadcast_to((logp < logq) & (not past), x.shape)
+    x = family.times_at(logp, logq, *np.moveaxis(at.theta(u), -1, 0))
+    early = np.broadcast_to((logp < logq) & (past is None), x.shape)
     slope = np.zeros((*x.shape, u.shape[-1] + 1))
     curve = np.zeros((*x.shape, *[u.shape[-1] + 1] * 2))
     for side, which in ((early, "logcdf"), (~early, "logsf")):
         if side.any():
             _, first, second = at.differentiate(family.tape(which), u, x, with_time=True)
             slope[side], curve[side] = first[side], second[side]
-    if past:
+    if past is not None:
         slope[..., :-1] -= survived[1]
         curve[..., :-1, :-1] -= survived[2]
     rate = -slope[..., :-1] / slope[..., -1:]
     cross = outer(curve[..., :-1, -1], rate)
     bend = curve[..., :-1, :-1] + cross + cross.mT + curve[..., -1:, -1:] * outer(rate, rate)
+    if family.signed:
+        return [x, rate, -bend / slope[..., -1, None, None]]
     rate, bend = rate / x[..., None], -bend / (slope[..., -1] * x)[..., None, None]
     return [np.log(x), rate, bend - outer(rate, rate)]
 
@@ -80,7 +82,7 @@ class Quantile(TimeTarget, ParametricTarget):
         theta = np.moveaxis(at.theta(u), -1, 0)
         link = family.quantile_link(np.log(self.p), np.log1p(-self.p), *theta)
         overflows = (at.logarithmic & (np.abs(u) > LOG_RANGE)).any(axis=-1)
-        if family.has_tapes and overflows.any():
+        if family.has_tapes and not family.signed and overflows.any():
             link = link.copy()
             own = at[np.nonzero(overflows)[0]]
             link[overflows] = _by_bisection(family, own, u[overflows], np.log(self.p))

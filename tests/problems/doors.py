@@ -48,7 +48,7 @@ def by_every_door(problem, folder):
             frame["lower"], frame["upper"], **columns, covariates=covariates
         ),
     )
-    sheet = frame.replace(np.inf, None)
+    sheet = frame.replace([np.inf, -np.inf], [None, None])
     sheet.to_csv(folder / "data.csv", index=False)
     yield "CSV", bc.read(folder / "data.csv", plan=data.plan)
     # With no plan, the records of each level of a column cannot be told from a unit's repairs.

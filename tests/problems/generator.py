@@ -40,6 +40,7 @@ PLANS = {
 }
 BY_RANK = ("complete", "doubly", "progressive", "random removals", "multiply")
 RIGHT_CENSORED = ("Type I", "progressive", "hybrid", "random censoring")
+SIGNED = "gumbel-min"
 REPAIRED = ("repaired", "partly_repaired")
 UNPLANNED = ("late entry", "cutoff", "one-shot")
 AXES = {
@@ -138,8 +139,11 @@ def possible(f):
             or f.family not in ("power-function", "weibull-3"),
             # The references' default priors are for positive parameters with no upper end.
             f.family not in _BEYOND_POSITIVE or f.priors != "default",
-            f.structure != "step_stress" or f.family != "weibull-3",
-            f.structure != "random" or f.method == "nuts",
+            f.structure != "step_stress" or f.family not in ("weibull-3", SIGNED),
+            f.structure not in ("random", "slopes") or f.method == "nuts",
+            # The references do not know the default priors that are scaled to the data.
+            f.priors != "default"
+            or (f.structure != "slopes" and (f.family, f.structure) != (SIGNED, "random")),
             # The references know neither data-scaled priors nor the order of like parts.
             f.structure != "mixture"
             or (f.priors != "default" and f.family != "exponential" and f.method != "e-bayes"),
@@ -168,7 +172,7 @@ def _possible_with_repairs(f):
     unsuited = ("power-function", "weibull-3", "gamma", "generalized-gamma")
     if f.structure == "partly_repaired" and (f.family in unsuited or f.target == "residual"):
         return False
-    return f.censoring == "Type I" and f.use != "paper"
+    return f.censoring == "Type I" and f.use != "paper" and f.family != SIGNED
 
 
 def _many(rng, count):
@@ -257,12 +261,14 @@ class Problem:
         data = self.plan.simulate(
             model_of(self.law, self.structure), self.structure.truth, self.seed
         )
+        floor = data.floor
         if self.structure.kept:  # a file's column of ids is a covariate too
             columns = data.columns | {"id": data.id.astype(float)}
             return bc.LifeData.from_intervals(
                 data.lower, data.upper, covariates=columns, id=data.id
             )
-        return self._unplanned(data) if self.features.censoring in UNPLANNED else data
+        data = self._unplanned(data) if self.features.censoring in UNPLANNED else data
+        return data.with_floor(floor)
 
     def _unplanned(self, complete):
         """Field data from a complete sample. A fifth of the failures have no one mode."""
@@ -275,12 +281,14 @@ class Problem:
         if self.features.censoring == "one-shot":
             failed = life <= when
             return bc.LifeData.from_intervals(
-                when * ~failed, np.where(failed, when, np.inf), covariates=units.columns
+                np.where(failed, -np.inf, when),
+                np.where(failed, when, np.inf),
+                covariates=units.columns,
             )
         if self.features.censoring == "cutoff":
             cutoff = np.where(when > self.time(0.25), 1.5 * when, np.inf)
             return bc.LifeData(life, None, 1 * (life < cutoff), None, cutoff, **columns)
-        entry = when * (when < self.time(0.6))
+        entry = np.where(when < self.time(0.6), when, -np.inf)
         return bc.LifeData(np.minimum(life, end), life <= end, 1 * (life > entry), entry, **columns)
 
     @cached_property
@@ -291,7 +299,9 @@ class Problem:
             if name in self.structure.shares:
                 laws[name] = "Beta(3, 2)", stats.beta(3, 2)
             elif name in self.structure.real:
-                laws[name] = f"Normal({value + 0.2}, 1.5)", stats.norm(value + 0.2, 1.5)
+                size = self.unit if self.features.family == SIGNED and "hazard" not in name else 1
+                mean, sd = value + 0.2 * size, 1.5 * size
+                laws[name] = f"Normal({mean}, {sd})", stats.norm(mean, sd)
             elif kind == "gamma":
                 laws[name] = f"Gamma(1.5, {1.2 / value})", stats.gamma(1.5, scale=value / 1.2)
             elif kind == "uniform":
@@ -313,7 +323,11 @@ class Problem:
         laws = {name: law for name, (_, law) in self.prior_laws.items()}
         name, value = next(iter(self.structure.truth.items()))
         if self.features.priors == "hierarchical" and name in self.structure.real:
-            texts |= {name: "Normal(h, 0.9)", "h": f"Normal({value + 0.2}, 1.2)"}
+            size = self.unit if self.features.family == SIGNED else 1
+            texts |= {
+                name: f"Normal(h, {0.9 * size})",
+                "h": f"Normal({value + 0.2 * size}, {1.2 * size})",
+            }
         elif self.features.priors == "hierarchical":
             texts |= {name: "Gamma(2, h)", "h": f"Gamma(6, {3 * value})"}
             laws[name] = stats.betaprime(2, 6, scale=3 * value)
@@ -361,6 +375,6 @@ class Problem:
         if text is None:
             name = name or list(structure.truth)[-1]
             power = -1 if name == "b.rate" else self.law.power(name.rpartition(".")[2])
-            return name, None if name == "mu" else power, lambda theta, x: theta[name] <= x
+            return name, power or None if name == "mu" else power, lambda theta, x: theta[name] <= x
         conditions = "".join(f", {k}={v!r}" for k, v in structure.at.items())
         return f"At({text}{conditions})" if conditions else text, power, below

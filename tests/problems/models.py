@@ -25,7 +25,9 @@ class Law:
 
     def truth_in(self, unit):
         return {
-            name: value + np.log(unit) if name == "mu" else value * unit ** self.power(name)
+            name: value * unit ** self.power(name)
+            if self.power(name) or name != "mu"
+            else value + np.log(unit)
             for name, value in self.truth.items()
         }
 
@@ -150,6 +152,14 @@ LAWS = {
         "scale",
         {"scale": 1, "threshold": 1},
     ),
+    # A twelfth of its times are negative.
+    "gumbel-min": Law(
+        "gumbel-min",
+        {"mu": 2.5, "sigma": 1.0},
+        lambda mu, sigma: _shifted(_frozen(stats.gumbel_l, scale=sigma), mu),
+        "mu",
+        {"mu": 1, "sigma": 1},
+    ),
     "generalized-gamma": Law(
         "generalized-gamma",
         {"mu": 0.4, "sigma": 0.7, "q": 0.8},
@@ -211,7 +221,13 @@ def _moved(law, unit, formula, names, covariate, value):
         rest = {name: theta[name] for name in truth}
         return law.scipy(**rest, **{law.moved: link if is_real else np.exp(link)})
 
-    whole = truth | dict(zip(names, [start if is_real else np.log(start), 0.3], strict=True))
+    whole = truth | dict(
+        zip(
+            names,
+            [start if is_real else np.log(start), 0.3 * unit ** (is_real and law.power("mu"))],
+            strict=True,
+        )
+    )
     text = f"Model(family, {law.moved}={formula!r})"
     return Structure(text, whole, scipy, names, covariate, {covariate: LEVELS[covariate][1]})
 
@@ -235,6 +251,27 @@ def _random(law, unit):
         return shifted.law(theta | {sd: theta[f"{law.moved}.effect(lot)[{row['lot']}]"]}, row)
 
     return replace(shifted, law=scipy, real=(intercept,), effects=effects)
+
+
+def _slopes(law, unit):
+    """The reference draws the effects independently, so their correlation has tests of its own."""
+    intercept, sd = f"{law.moved}.intercept", f"{law.moved}.sd(log(kv)|kv)"
+    effects = {f"{law.moved}.effect(log(kv)|kv)[{level:g}]": sd for level in LEVELS["kv"]}
+    formula = "~ (0 + log(kv)|kv)"
+    sloped = _moved(law, unit, formula, (intercept, sd), "kv", lambda row: np.log(row["kv"]))
+
+    def scipy(theta, row):
+        return sloped.law(
+            theta | {sd: theta[f"{law.moved}.effect(log(kv)|kv)[{row['kv']:g}]"]}, row
+        )
+
+    return replace(sloped, law=scipy, real=(intercept,), effects=effects)
+
+
+def _spline(law, unit):
+    """On two levels, a spline of degree 1 runs from 0 to 1."""
+    names = f"{law.moved}.intercept", f"{law.moved}.bs(kv,degree=1)[1]"
+    return _moved(law, unit, "~ bs(kv, degree=1)", names, "kv", lambda row: row["kv"] - 1)
 
 
 def _formula(law, unit):
@@ -381,7 +418,7 @@ STRUCTURES = {
     for make in (
         *(_plain, _fixed, _regression, _factor, _formula, _hazards),
         *(_limited, _competing, _shared, _mixture, _step_stress, _random, _twin_modes),
-        *(_repaired, _partly_repaired),
+        *(_repaired, _partly_repaired, _slopes, _spline),
     )
 }
 
@@ -399,7 +436,7 @@ def log_likelihood(structure, data, theta):
     total, frame = 0.0, data.to_frame().astype(object)
     for row in frame.where(frame.notna(), None).to_dict("records"):
         law = structure.law(theta, row)
-        entry, cutoff = row.get("entry", 0.0), row.get("cutoff", np.inf)
+        entry, cutoff = row.get("entry", data.floor), row.get("cutoff", np.inf)
         if structure.kept:  # each row of a simulated log enters at the last repair
             shed = (1 - structure.kept(theta)) * entry
             ending = law.pdf if row["lower"] == row["upper"] else law.sf
@@ -409,15 +446,16 @@ def log_likelihood(structure, data, theta):
         if row["lower"] == row["upper"]:
             chance = law.pdf(row["lower"])
         else:
-            chance = _between(law, max(row["lower"], entry), min(row["upper"], cutoff))
-        total = total + row["count"] * (np.log(chance) - np.log(_between(law, entry, cutoff)))
+            chance = _between(law, max(row["lower"], entry), min(row["upper"], cutoff), data.floor)
+        seen = _between(law, entry, cutoff, data.floor)
+        total = total + row["count"] * (np.log(chance) - np.log(seen))
     return total
 
 
-def _between(law, low, high):
+def _between(law, low, high, floor):
     if high == np.inf:
-        return law.sf(low) if low else 1.0
-    if not low:
+        return law.sf(low) if low > floor else 1.0
+    if low == floor:
         return law.cdf(high)
     upper = law.sf(low)
     return np.where(upper < 0.5, upper - law.sf(high), law.cdf(high) - law.cdf(low))

@@ -77,6 +77,8 @@ def _tilt(problem, name, prior, theta):
     elif problem.features.structure == "factor":  # a typical unit is partly of each lot
         share, slope = prior.features[0], structure.real[-1]
         law = structure.law(theta | {slope: share * theta[slope]}, {"lot": "B/2"})
+    elif problem.features.structure == "spline":
+        law = structure.law(theta, {"kv": 1 + prior.features[0]})
     else:
         feature = prior.features[0] if prior.features else 1.0
         kv = np.exp(feature) if "log(kv)" in structure.text else feature

@@ -4,7 +4,7 @@ import numpy as np
 
 EXACT = ("nuts", "quadrature", "importance", "metropolis", "pymc")
 CLASSICAL = ("mle", "mps", "wlse", "ad", "cvm")
-_OF_DRAWS = "posterior prior_posterior forest effects trace autocorrelation rank pair"
+_OF_DRAWS = "posterior prior_posterior forest smooth effects trace autocorrelation rank pair"
 _WITH_BANDS = "probability incidence life_stress predictions failures mcf"
 _OF_ONE_CURVE = "reliability cdf density hazard pp qq residuals"
 _WITH_MODES = ("competing", "twin_modes", "shared")
@@ -55,7 +55,8 @@ ALLOWED = [
     ("mcf", _structure_is_not("repaired", "partly_repaired"), "fit a Repairable model"),
     ("predict", _structure_is("partly_repaired"), "depends on its last repair"),
     ("replacement", _structure_is("partly_repaired"), "needs minimal or perfect"),
-    ("effects", _structure_is_not("random"), "needs a random effect"),
+    ("effects", _structure_is_not("random", "slopes"), "needs a random effect"),
+    ("smooth", _structure_is_not("spline"), "needs a term such as bs"),
     ("incidence", _structure_is_not(*_WITH_MODES), "needs failure modes"),
     (
         "forest",
@@ -64,7 +65,7 @@ ALLOWED = [
     ),
     (
         "life_stress",
-        _structure_is_not("regression", "formula", "hazards", "step_stress", "repaired"),
+        _structure_is_not("regression", "formula", "hazards", "step_stress", "repaired", "spline"),
         "needs a model with a numeric covariate",
     ),
     ("failures forecast", _no_survivor, "no unit is still running"),

@@ -251,7 +251,7 @@ class Trial:
     def use_draws(self):
         self.each(
             bc.plots,
-            "posterior prior_posterior forest effects trace autocorrelation rank pair",
+            "posterior prior_posterior forest smooth effects trace autocorrelation rank pair",
             self.result,
         )
 

@@ -5,6 +5,7 @@ process of its own, which runs this module. Formulas pass between the two as tex
 """
 
 import json
+import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
@@ -27,10 +28,13 @@ def integrated(
     ``lows`` has the lower end of each parameter's range.
     """
     symbols = {name: parameter_symbol(name, low) for name, low in lows.items()}
-    x = symbols[variable] = sp.Symbol(variable, positive=True)
+    signed = not isinstance(start, str) and start < 0
+    x = symbols[variable] = sp.Symbol(variable, real=True, positive=None if signed else True)
     density = expression(parse(text), symbols.__getitem__)
     density = density.replace(sp.loggamma, lambda z: sp.log(sp.gamma(z)))
-    begin = symbols[start] if isinstance(start, str) else sp.Rational(repr(start))
+    begin = -sp.oo
+    if start != -math.inf:
+        begin = symbols[start] if isinstance(start, str) else sp.Rational(repr(start))
     for antiderivative in _antiderivatives(density, x, _DEEPEST):
         at_start = antiderivative.subs(x, begin)
         if not at_start.is_finite or at_start.has(sp.nan, sp.zoo, sp.oo):

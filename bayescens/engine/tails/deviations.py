@@ -124,9 +124,10 @@ class Deviations:
 
     def _near(self, end: int) -> list[Array]:
         place = self._tried(self._ends[end].limit)
-        beside = place * (1 - (2 * end - 1) * np.array([[1e-8], [1e-13]]))
-        extreme = np.array([[1e30], [1e60]]) ** (2 * end - 1)
-        return [np.where(np.isinf(place) | (place == 0), extreme, beside)]
+        inwards = 1 - 2 * end
+        beside = place + inwards * np.abs(place) * np.array([[1e-8], [1e-13]])
+        far = np.array([[1e30], [1e60]])
+        return [np.select([np.isinf(place), place == 0], [-inwards * far, inwards / far], beside)]
 
     def _far_out(self, node: int, end: int) -> int | None:
         """The limit of a product or reciprocal of 0 and infinity, from its values near the end."""

@@ -68,7 +68,7 @@ def derive(
             e,
             [end(place) for place in support],
             [np.ones(_TRIALS), *_trials(bounds)],
-            [0, *_positive(bounds, 1)],
+            _positive(bounds, 1) if support[0] < 0 else [0, *_positive(bounds, 1)],
             lambda a: Scaled(a.builder.inputs[0]),
         )
         tails = [parts.a.plain(parts.log(node)) for node in (cdf, e.complement(cdf))]
@@ -77,8 +77,13 @@ def derive(
         )
 
 
-def derive_quantile(tape: Tape, kind: str, bounds: Sequence[tuple[float, float]]) -> Tape | None:
-    """log Q as a tape of (log p, log(1 - p), *parameters), if the CDF can be undone by steps."""
+def derive_quantile(
+    tape: Tape, kind: str, bounds: Sequence[tuple[float, float]], signed: bool = False
+) -> Tape | None:
+    """log Q as a tape of (log p, log(1 - p), *parameters), if the CDF can be undone by steps.
+
+    For a ``signed`` law, it is Q itself.
+    """
     e = Expression(tape.arity + 1)
     moved = Builder(tape.arity + 1)
     shifted = moved.finish(moved.splice(tape, [moved.inputs[0], *moved.inputs[2:]]))
@@ -99,7 +104,8 @@ def derive_quantile(tape: Tape, kind: str, bounds: Sequence[tuple[float, float]]
             lambda a: a.exp(a.builder.inputs[0]),
             _near_probability,
         )
-        return parts.builder.finish([parts.a.log(parts.value(quantile))])
+        link = parts.a.plain if signed else parts.a.log
+        return parts.builder.finish([link(parts.value(quantile))])
 
 
 def _near_probability(end: int) -> list[Array]:

@@ -189,7 +189,10 @@ def _spiked(problem: Problem, u: Array) -> Array:
             continue
         coordinates = problem.coordinates[block.sample]
         log_density = coordinates.run(problem.term_of(block), u[block.sample], *block.ends.T)
-        log_density_of_log_time = log_density + np.log(block.ends[:, 0])
+        # On the whole line, the spread of the times takes the place of each one's own size.
+        spread = problem.samples.standardising[1][block.sample]
+        size = spread if problem.family.signed else block.ends[:, 0]
+        log_density_of_log_time = log_density + np.log(size)
         spiked[block.sample[log_density_of_log_time > _SPIKE]] = True
     return spiked
 

@@ -240,7 +240,8 @@ def trace_ridge(problem: Problem, peak: Maximum) -> RidgeTrace:
     # With fewer timed failures than parameters, the likelihood can level off at any depth.
     # So it can under truncation, where the units that were not seen are unknown.
     samples = problem.samples
-    pinned = (samples.count * ((samples.lower > 0) & (samples.upper < np.inf))).sum(axis=1)
+    bounded = (samples.lower > problem.family.floor) & (samples.upper < np.inf)
+    pinned = (samples.count * bounded).sum(axis=1)
     may_level_off = (pinned < problem.size) | samples.truncated
     ridge, rises = _follow(slicer, top, tangent, scale, may_level_off)
 

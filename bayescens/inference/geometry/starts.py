@@ -1,4 +1,8 @@
-"""Starting points for a search, in free coordinates, that suit any unit of time."""
+"""Starting points for a search, in free coordinates, that suit any unit of time.
+
+A law on the whole line is treated as that of some log times: its standardised times stand for
+those, and its locations for their scales. The points are then carried back to the data's own unit.
+"""
 
 import math
 from itertools import product
@@ -27,7 +31,28 @@ def _log_times(problem: Problem) -> Array:
     """Return each row's log recorded time, or 0 if it counts no units: (samples, rows)."""
     samples = problem.samples
     times = recorded_time(samples.lower, samples.upper)
+    if problem.family.signed:
+        centre, spread = (values[:, None] for values in samples.standardising)
+        return np.where(samples.count > 0, (times - centre) / spread, 0.0)
     return np.log(np.where(samples.count > 0, times, 1.0))
+
+
+def _in_units(problem: Problem) -> tuple[Array, Array]:
+    """Return the offsets and factors (samples, parameters) that carry points to the data's unit."""
+    family, shape = problem.family, (len(problem), problem.size)
+    if not family.signed:
+        return np.zeros(shape), np.ones(shape)
+    centre, spread = (values[:, None] for values in problem.samples.standardising)
+    located, logs = _locations(problem), np.nan_to_num(family.unit_shifts) * np.log(spread)
+    logs[:, np.array(problem.coordinates.kinds) == "between"] = 0.0
+    return np.where(located, centre, logs), np.where(located, spread, 1.0)
+
+
+def _locations(problem: Problem) -> Array:
+    """Return which coordinates are times on the whole line. A prior may have bounded some."""
+    return np.isin(problem.family.params, list(problem.family.locations)) & (
+        ~problem.coordinates.logarithmic
+    )
 
 
 def _slopes(problem: Problem) -> Array:
@@ -43,7 +68,8 @@ def _shifts(problem: Problem) -> Array:
     A start that follows the times in the same way makes a search the same in every unit of time.
     """
     bounded = np.array(problem.coordinates.kinds) == "between"
-    return np.where(bounded, 0.0, problem.family.unit_shifts)
+    shifts = np.where(bounded, 0.0, problem.family.unit_shifts)
+    return np.where(_locations(problem), 1.0, 0 * shifts) if problem.family.signed else shifts
 
 
 def _typical_log_time(problem: Problem) -> Array:
@@ -54,7 +80,8 @@ def _typical_log_time(problem: Problem) -> Array:
 
 def neutral_start(problem: Problem) -> Array:
     """Return points (samples, parameters) at which each time is typical, and each shape is 1."""
-    return np.nan_to_num(_shifts(problem)) * _typical_log_time(problem)[:, None]
+    offset, factor = _in_units(problem)
+    return offset + factor * np.nan_to_num(_shifts(problem)) * _typical_log_time(problem)[:, None]
 
 
 def _columns_to_try(shift: float, stretched: bool) -> list[int]:
@@ -96,7 +123,8 @@ def usual_start(
     else:
         rng = np.random.default_rng(0)
         picks = np.column_stack([rng.choice(columns, _MOST_USUAL) for columns in choices])
-    starts = table[:, picks]  # (samples, points, parameters)
+    offset, factor = (values[:, None] for values in _in_units(problem))
+    starts = offset + factor * table[:, picks]  # (samples, points, parameters)
     if held is not None:
         held_coordinate, held_value = held
         starts[..., held_coordinate] = held_value[:, None]
@@ -106,7 +134,7 @@ def usual_start(
     if no_density.any():
         noise = 5 * np.random.default_rng(0).standard_normal((500, problem.size))
         noise *= ~_slopes(problem)
-        extra_starts = starts[:, np.arange(len(noise)) % starts.shape[1]] + noise
+        extra_starts = starts[:, np.arange(len(noise)) % starts.shape[1]] + factor * noise
         wanted = np.broadcast_to(no_density[:, None], extra_starts.shape[:2])
         starts = np.hstack([starts, extra_starts])
         values = np.hstack([values, density.value(extra_starts, wanted)])
@@ -136,14 +164,17 @@ def scattered_starts(
     log_time = _log_time_quantiles(problem, rows, quantile)
 
     # Two of the five ways to set a coordinate add noise to a point, and three start from a time.
-    ways = [point[:, None, None] + noise for point in (neutral_start(problem)[rows], centre)]
+    offset, factor = (values[rows, None, None] for values in _in_units(problem))
+    middles = (point[:, None, None] for point in (neutral_start(problem)[rows], centre))
+    ways = [(point - offset) / factor + noise for point in middles]
     shifts = _shifts(problem)
     real = np.array(problem.coordinates.kinds) == "real"
     unknown_unit = [log_time, -log_time, np.where(real, np.exp(log_time), log_time + noise / 4)]
     for if_unknown, noise_scale in zip(unknown_unit, (0, 0, 1 / 4), strict=True):
         if_known = shifts * log_time + np.where(shifts == 0, noise / 2, noise_scale * noise)
         ways.append(np.where(np.isnan(shifts), if_unknown, if_known))
-    candidates = np.where(_slopes(problem), 0.0, np.choose(way, np.broadcast_arrays(*ways)))
+    candidates = offset + factor * np.choose(way, np.broadcast_arrays(*ways))
+    candidates = np.where(_slopes(problem), 0.0, candidates)
 
     # Every other start tries only a quarter of its candidates.
     tried = np.ones((count, _CANDIDATES), dtype=bool)

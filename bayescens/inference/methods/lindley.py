@@ -197,31 +197,34 @@ class Lindley:
         samples = np.arange(len(theta))
         beta_shapes = target.k, target.plain.of - target.k + 1
 
-        def cdf_minus_level(log_y: Array, level: Array, sample: Array) -> Array:
+        def cdf_minus_level(link: Array, level: Array, sample: Array) -> Array:
             i = sample.astype(int)
-            y = np.exp(log_y)
+            y = family.time(link)
             taylor = natural[i].differentiate(_order_cdf(family), theta[i], y, *beta_shapes)
             return taylor[0] + np.nan_to_num(self._shift(taylor, i)) - level
 
         law = OrderStatistic.of(target, self.problem, natural, theta[:, None])
-        log_y = law.quantile_links(_SCORES)[:, 0]  # (samples, scores)
-        cdf = cdf_minus_level(log_y.ravel(), np.zeros(1), np.repeat(samples, len(_SCORES)))
-        cdf = cdf.reshape(log_y.shape)
+        links = law.quantile_links(_SCORES)[:, 0]  # (samples, scores)
+        cdf = cdf_minus_level(links.ravel(), np.zeros(1), np.repeat(samples, len(_SCORES)))
+        cdf = cdf.reshape(links.shape)
 
         crosses = (cdf[:, None, :-1] <= levels[:, None]) & (cdf[:, None, 1:] > levels[:, None])
         distance = np.abs(_SCORES[:-1] - special.ndtri(levels)[:, None])  # (levels, cells)
         cell = np.where(crosses, distance, np.inf).argmin(axis=2)  # (samples, levels)
         bracket = [
-            np.take_along_axis(log_y, cell, axis=1).ravel(),
-            np.take_along_axis(log_y, cell + 1, axis=1).ravel(),
+            np.take_along_axis(links, cell, axis=1).ravel(),
+            np.take_along_axis(links, cell + 1, axis=1).ravel(),
         ]
         level_and_sample = np.tile(levels, len(theta)), np.repeat(samples, 2)
-        value = np.exp(find_root(cdf_minus_level, bracket, args=level_and_sample).x).reshape(-1, 2)
+        value = find_root(cdf_minus_level, bracket, args=level_and_sample).x
+        value = family.time(value).reshape(-1, 2)
 
         logp, logq = (level[:, 0] for level in law.levels(special.ndtri(levels)))
-        log_plug_in, gradient, _ = quantile_taylor(family, natural, theta[:, None], logp, logq)
-        plug_in = np.exp(log_plug_in)
-        error = plug_in * np.sqrt(quadratic(gradient, self.mle.covariance[:, None]))
+        link, gradient, _ = quantile_taylor(family, natural, theta[:, None], logp, logq)
+        plug_in = family.time(link)
+        error = (1.0 if family.signed else plug_in) * np.sqrt(
+            quadratic(gradient, self.mle.covariance[:, None])
+        )
         answer = check_expansion(value, target, self.problem, plug_in, error, "MLE")
         answer.doubt(expansions.cdf_out_of_range(cdf, levels[0]))
         answer.void_unless_finite(f"the expansion of the CDF never reaches this level; {EXACT}")

@@ -57,7 +57,7 @@ class Values:
         flat = (len(link), -1)
         return cls(
             link=link.reshape(flat),
-            is_log=True,
+            is_log=not law.family.signed,
             log_weight=log_weight.reshape(flat),
             group=group.reshape(flat),
             depth=depth.reshape(flat),

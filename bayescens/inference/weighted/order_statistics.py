@@ -39,15 +39,17 @@ class OrderStatistic:
         """Return a target's law at the points ``u``: that of an order statistic, or a record."""
         family = target.law(problem.family)
         start, units = target.survivors(problem.samples)
+        start = np.maximum(start, family.floor)
         is_record = isinstance(target.plain, NextRecord)
         is_lower_record = is_record and problem.samples.cutoff is not None
         log_tail = log_ratio(
             family, at, u, start[:, None], "logcdf" if is_lower_record else "logsf"
         )
-        log_survived = np.where(start[:, None] > 0, log_tail, 0.0)
+        log_survived = np.where(start[:, None] > family.floor, log_tail, 0.0)
         if is_lower_record:
-            # The next one falls below the last, so its range starts at 0.
-            return _LowerRecord(family, at, u, target.k, units, 0 * start, log_survived)
+            # The next one falls below the last, so its range starts at the floor.
+            floor = np.full(len(start), family.floor)
+            return _LowerRecord(family, at, u, target.k, units, floor, log_survived)
         if is_record:
             return _UpperRecord(family, at, u, target.k, units, start, log_survived)
         return cls(family, at, u, target.k, np.maximum(units, target.k), start, log_survived)
@@ -87,9 +89,13 @@ class OrderStatistic:
         return log_complement(logq), logq
 
     def quantile_links(self, scores: Array) -> Array:
-        """Return quantiles of log Y at normal scores, in the shape (samples, points, scores)."""
+        """Return the links of Y's quantiles at normal scores: (samples, points, scores)."""
         theta = np.moveaxis(self.at.theta(self.u), -1, 0)[..., None]
         return self.family.quantile_link(*self.levels(scores), *theta)
+
+    def quantiles(self, scores: Array) -> Array:
+        """Return those quantiles themselves."""
+        return self.family.time(self.quantile_links(scores))
 
 
 class _UpperRecord(OrderStatistic):

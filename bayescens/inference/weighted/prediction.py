@@ -27,8 +27,9 @@ _CELLS = 200_000  # times x points evaluated at once, which bounds the memory
 class Predictive(Marginal):
     """The marginal of a future failure time y, whose quantiles are found by root finding.
 
-    It works in v = log(y - start) and in normal scores, where the CDF is nearly straight. A pilot
-    gives each sample a rough line, v = middle + slope * score, from which searches start.
+    It works in v = log(y - start) and in normal scores, where the CDF is nearly straight. If y has
+    no start, v is the inverse hyperbolic sine of y, standardised. A pilot gives each sample a rough
+    line, v = middle + slope * score, from which searches start.
     """
 
     def __init__(self, target: PredictiveTarget, problem: Problem, points: Points) -> None:
@@ -42,12 +43,28 @@ class Predictive(Marginal):
         picks = np.stack([np.searchsorted(weight.cumsum(), even) for weight in points.weight])
         pilot_u = points.u[np.arange(len(picks))[:, None], picks]
         pilot = OrderStatistic.of(target, problem, at, pilot_u)
-        y = np.exp(pilot.quantile_links(np.array([-1.15, -0.32, 0.32, 1.15])))
-        v = np.log(np.fmax(y - self._law.start[:, None, None], 1e-300)).clip(max=LOG_RANGE)
+        y = pilot.quantiles(np.array([-1.15, -0.32, 0.32, 1.15]))
+        self._endless = bool(np.isneginf(self._law.start).any())
+        self._origin, self._unit = self._law.start, np.ones(len(y))
+        if self._endless:
+            finite = np.ma.masked_invalid(y.reshape(len(y), -1))
+            self._origin = np.ma.median(finite, axis=1).filled(0.0)
+            self._unit = np.ma.median(abs(finite - self._origin[:, None]), axis=1).filled(1.0)
+        v = self._stretched(y.T).T.clip(np.log(1e-300), LOG_RANGE)
         low, self._middle, high = np.quantile(v, [0.16, 0.5, 0.84], axis=(1, 2))
         self._slope = np.maximum((high - low) / 2, 1e-12)
-        top = np.where(high < LOG_RANGE, np.exp(high), 2 * np.exp(self._middle) - np.exp(low))
-        self.spread = (top - np.exp(low)) / 2 + 1e-9 * (self._law.start + top)  # roughly
+        bottom, middle, top = (self._offset(v) for v in (low, self._middle, high))
+        top = np.where(high < LOG_RANGE, top, 2 * middle - bottom)
+        self.spread = (top - bottom) / 2 + 1e-9 * np.abs(self._origin + top)  # roughly
+
+    def _stretched(self, y: Array) -> Array:
+        """Turn times, which have the samples on their last axis, into v."""
+        offset = (y - self._origin) / self._unit
+        return np.arcsinh(offset) if self._endless else np.log(np.fmax(offset, 0.0))
+
+    def _offset(self, v: Array, sample: Array | slice = slice(None)) -> Array:
+        """Turn v, which has these samples on its last axis, into times less their origin."""
+        return self._unit[sample] * np.sinh(v) if self._endless else np.exp(v)
 
     def _scores(self, v: Array, sample: Array) -> Array:
         """Return the normal score of the predictive CDF, in the shape (values, subsets).
@@ -66,7 +83,7 @@ class Predictive(Marginal):
         for first in range(0, len(v), chunk_size):
             chunk = slice(first, first + chunk_size)
             i = sample[chunk]
-            cdf = self._law.cdf(self._law.start[i] + np.exp(v[chunk]), i)
+            cdf = self._law.cdf(self._origin[i] + self._offset(v[chunk], i), i)
             below = group_sums(cdf * points.weight[i], points.group[i], self._mass.shape[1])
             parts.append((below @ points.subsets.T) / (self._mass[i] @ points.subsets.T))
         return special.ndtri(np.vstack(parts)[inverse.ravel()].clip(1e-16, 1 - 1e-16))
@@ -121,7 +138,7 @@ class Predictive(Marginal):
 
     def _natural(self, v: Array) -> Array:
         """Turn v, of shape (samples, subsets, levels), into times."""
-        return self._law.start[:, None, None] + np.exp(v)
+        return (self._origin + self._offset(v.T)).T
 
     @cached_property
     def _table(self) -> Array:
@@ -148,7 +165,7 @@ class Predictive(Marginal):
 
     def chance(self, asked: Requirement) -> Answer:
         """Return the probability that a requirement is met, from the CDF at its level."""
-        v = np.log(np.maximum(asked.level - self._law.start, 0.0))
+        v = self._stretched(np.array(asked.level))
         after_start = (v > -np.inf)[:, None]  # no failure comes before the start
         below = special.ndtr(self._scores(v, np.arange(len(v)))) * after_start
         probability = 1 - below if ">" in asked.sign else below

@@ -24,7 +24,15 @@ _LISTS = (
     *("ignore", "covariates", "drop_missing", "skip_lines", "keep_lines"),
     *("failure", "left", "running"),
 )
-_SWITCHES = ("all_failed", "inspected", "one_shot", "cumulative", "dayfirst", "hidden_rows")
+_SWITCHES = (
+    "all_failed",
+    "inspected",
+    "one_shot",
+    "cumulative",
+    "dayfirst",
+    "hidden_rows",
+    "signed",
+)
 
 
 class Undecided(InputError):
@@ -64,6 +72,7 @@ class Options:
     all_failed: bool | None = None
     runout: float | None = None
     zero_before: float | None = None
+    signed: bool | None = None
     inspected: bool | None = None
     one_shot: bool | None = None
     as_of: Any = None
@@ -86,6 +95,8 @@ class Options:
         for name in ("runout", "zero_before", "warranty"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
+        if self.signed and self.zero_before:
+            raise InputError("signed takes a 0 as it is, and zero_before moves it; give one")
         if self.until not in (None, "last"):
             positive('until, unless it is "last",', self.until)
         if (self.usage is None) != (self.calendar_age is None):

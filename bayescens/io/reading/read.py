@@ -60,6 +60,7 @@ def read(
     all_failed: bool | None = None,
     runout: float | None = None,
     zero_before: float | None = None,
+    signed: bool | None = None,
     inspected: bool | None = None,
     one_shot: bool | None = None,
     cumulative: bool | None = None,
@@ -130,6 +131,9 @@ def read(
         With no status column, the units at this time or beyond had not failed.
     zero_before : float, optional
         A failure recorded at time 0 happened before this time, and is left-censored there.
+    signed : bool, optional
+        True states that the data are for a family on the whole line, so that a 0 is a number like
+        any other. A negative time says the same.
     inspected : bool, optional
         Whether the failures that a row counts were found at its time, or happened exactly then.
     one_shot : bool, optional

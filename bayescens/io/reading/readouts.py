@@ -67,9 +67,11 @@ def readouts(fields: Fields) -> Parts:
                 "at these very times",
                 [{"inspected": True}, {"inspected": False}],
             )
-        before = time if options.inspected is False else np.where(previous < 0, 0.0, time[previous])
+        before = (
+            time if options.inspected is False else np.where(previous < 0, -np.inf, time[previous])
+        )
     if options.one_shot:
-        before = 0 * time
+        before = np.full(len(time), -np.inf)
     # An open last interval holds the units that were still running at its start.
     return [(before, time, failed), (np.where(time < np.inf, time, before), never, removed)]
 

@@ -53,7 +53,7 @@ def progressive(fields: Fields) -> LifeData:
     column, removals = fields.roles["time"], fields.roles["removals"]
     time = fields.numbers("time")
     fields.refuse(
-        ~((time > 0) & (time < np.inf)) | (column.marks != ""),
+        ~np.isfinite(time) | (column.marks != ""),
         f"{column} must hold the time of a failure, to go with the removals; correct it",
     )
     either = removals.stem in ("removed", "withdrawn") and removals.codes.keys() == {"0", "1"}
@@ -103,14 +103,16 @@ def _joined(fields: Fields, parts: Parts, bare: bool) -> LifeData:
     times = [c for role, c in fields.roles.items() if role in ("time", "lower", "upper", "end")]
     named = " and ".join(map(repr, times or fields.roles.values()))
     if (before := fields.options.zero_before) is not None:
-        upper = np.where(upper == 0, before, upper)
+        lower, upper = np.where(upper == 0, -np.inf, lower), np.where(upper == 0, before, upper)
     ends = np.r_[lower[count > 0], upper[count > 0]]
     first = float(ends[(ends > 0) & (ends < np.inf)].min(initial=np.inf))
+    signed = fields.options.signed or ((ends < 0) & np.isfinite(ends)).any()
     fields.refuse(
-        ((upper == 0) & (lower == 0) & (count > 0)).any(axis=0),
-        f"a unit fails at time 0 in {named}, which no family allows; state a time before which it "
-        "failed, to take it as left-censored",
+        ((upper == 0) & (lower <= 0) & (count > 0)).any(axis=0) & (not signed),
+        f"a unit fails at time 0 in {named}, which no family of lives allows; state a time before "
+        "which it failed, to take it as left-censored, or that the family is on the whole line",
         *[{"zero_before": int(first) if first.is_integer() else first}][: first < np.inf],
+        {"signed": True},
     )
     fields.refuse(
         ((lower > upper) & (count > 0)).any(axis=0),
@@ -118,14 +120,13 @@ def _joined(fields: Fields, parts: Parts, bare: bool) -> LifeData:
     )
     count = count * ~fields.absent
     running = service.running(fields, (np.isinf(upper) & (count > 0)).any(axis=0), lower[0])
-    if at_zero := count[(lower == 0) & np.isinf(upper) & ~running].sum():
+    if at_zero := count[(lower == 0) & np.isinf(upper) & ~running & (not signed)].sum():
         fields.note(f"left out, as they left service at time 0: {counted(int(at_zero), 'unit')}")
     # Any time will do in a row of no units, unless it is an inspection that found no repair.
     quiet = ("id" in fields.roles) & (lower < upper) & (upper < np.inf) & ~fields.absent
     idle = (count == 0) & ~quiet
     entry = fields.numbers("entry", np.nan) if "entry" in fields.roles else fields.entry
     if column := fields.roles.get("entry"):
-        entry = np.maximum(entry, 0.0) if column.stem == "tl" else entry  # SurPyval has -inf
         further_repair = ("id" in fields.roles) & (upper == entry)  # found at the same inspection
         fields.refuse(
             ((lower > 0) & (lower < entry) & ~idle & ~further_repair).any(axis=0),
@@ -143,7 +144,8 @@ def _joined(fields: Fields, parts: Parts, bare: bool) -> LifeData:
         rows["age"] = np.fmax(fields.numbers("present_age", np.nan), recorded_time(lower, upper))
     each: dict[str, Any] = {k: np.broadcast_to(v, count.shape).ravel() for k, v in rows.items()}
     needs_columns = not bare or "id" in fields.roles
-    return LifeData.of_units(**each, **(_columns(fields, len(parts)) if needs_columns else {}))
+    columns = _columns(fields, len(parts)) if needs_columns else {}
+    return LifeData.of_units(**each, **columns, floor=-np.inf if fields.options.signed else 0.0)
 
 
 def _check_other_columns(fields: Fields) -> None:

@@ -63,13 +63,13 @@ def intervals(fields: Fields) -> Parts:
     if statuses.is_of_surv(fields.roles.get("status"), upper):
         upper[~fields.roles["status"].holds({"3"})] = np.nan
     upper[(upper == 0) & (lower > 0)] = np.inf
-    start, bounded = np.nan_to_num(lower, posinf=np.inf), upper < np.inf
+    start, bounded = np.fmax(lower, -np.inf), upper < np.inf
     count, status = fields.optional("count", 1.0, None), fields.roles.get("status")
     if status is None and not fields.options.failure:
         return [(start, np.where(bounded, upper, np.inf), count)]
     hints = statuses.hints_from_ends(status, lower, upper) if status else {}
     kinds = _kinds(fields, np.full(fields.size, FAILURE), hints)
-    wide = bounded & (lower > 0) & (lower < upper)
+    wide = bounded & (lower != 0) & (lower < upper)
     fields.refuse(
         (wide & (kinds == LEFT)) | (~bounded & (kinds == INTERVAL)),
         f"its status in {status} contradicts its ends; correct one",
@@ -82,8 +82,8 @@ def intervals(fields: Fields) -> Parts:
             [{"lower": fields.roles["lower"].name}],
             presumed=True,
         )
-    only = np.where(bounded, np.fmax(upper, np.where(kinds == RIGHT, lower, 0)), lower)
-    start = np.select([kinds == RIGHT, kinds == LEFT], [only, 0.0], start)
+    only = np.where(bounded, np.fmax(upper, np.where(kinds == RIGHT, lower, np.nan)), lower)
+    start = np.select([kinds == RIGHT, kinds == LEFT], [only, -np.inf], start)
     return [(start, np.where(kinds == RIGHT, np.inf, only), count)]
 
 
@@ -103,7 +103,8 @@ def _fates(fields: Fields, time: Array, marks: Array, later: Array) -> Parts:
     roles, options = fields.roles, fields.options
     column, status = roles.get("time") or roles["end"], roles.get("status")
     count = fields.optional("count", 1.0, None)
-    bad = ((time < 0) | (time == np.inf)) & (count > 0)
+    # A span between two dates is a life, but a time may be of a law on the whole line.
+    bad = ((time < 0) & ("end" in roles) | np.isinf(time)) & (count > 0)
     fields.refuse(bad, f"the time in {column} is {time[bad.argmax()]:g}; correct it")
     marked = np.select([marks == "+", marks == "-"], [RIGHT, LEFT], FAILURE)
     kinds = _kinds(fields, marked, statuses.hints_from_time(status, time, count) if status else {})
@@ -133,7 +134,7 @@ def _fates(fields: Fields, time: Array, marks: Array, later: Array) -> Parts:
         (kinds == INTERVAL) & np.isnan(before),
         f"{status} says interval-censored, but there is one time; name the lower and upper ends",
     )
-    lower = np.select([kinds == LEFT, (kinds == RIGHT) | np.isnan(before)], [0.0, time], before)
+    lower = np.select([kinds == LEFT, (kinds == RIGHT) | np.isnan(before)], [-np.inf, time], before)
     return [(lower, np.where(kinds == RIGHT, np.inf, time), count)]
 
 

@@ -146,6 +146,7 @@ class SideBySide:
 
     def __init__(self, laws: Mapping[str, Family], marks: tuple[Feature, ...] = ()) -> None:
         self.laws, self.first = laws, next(iter(laws.values()))
+        self.signed = any(law.signed for law in laws.values())
         self.features = marks + tuple(f for law in laws.values() for f in law.design.features)
         self._starts = np.cumsum([len(marks), *(law.width for law in laws.values())])
 
@@ -155,7 +156,7 @@ class SideBySide:
 
     def each(self, which: str, x: Tensor, args: Sequence[Tensor]) -> list[Tensor]:
         pairs = zip(self.laws.values(), self.arguments(args), strict=True)
-        return [law.symbolic(which, x, *own) for law, own in pairs]
+        return [law.symbolic(which, x, *own, signed=self.signed) for law, own in pairs]
 
     def design(self, modes: tuple[str, ...] = ()) -> Design:
         designs, quantities = {name: law.design for name, law in self.laws.items()}, {}
@@ -178,6 +179,31 @@ class SideBySide:
             prefixed({name: own.ranges for name, own in designs.items()}),
             within_base=False,
         )
+
+
+def on_half_line(nodes: Array, weights: Array) -> tuple[Array, Array]:
+    """From a rule on (0, 1) to one on (0, inf), for a density whose spread is about 1."""
+    return -np.log(nodes), weights / nodes
+
+
+def _nodes(lower: Tensor, upper: Tensor, signed: list[bool]) -> list[tuple[Tensor, Tensor]]:
+    """Times in an interval, with the logs of weights that are right up to a common factor.
+
+    On the whole line, a row with no lower end has that end above its upper, by the times' spread.
+    """
+    pairs = list(zip(_NODES, np.log(_WEIGHTS), strict=True))
+    if not any(signed):
+        return [(lower + (upper - lower) * node, weight) for node, weight in pairs]
+    endless, found = lower > upper, []
+    # The integrand jumps at 0 if a mode of lives begins there, so the interval is cut in two.
+    cut = upper if all(signed) else pt.clip(0.0, pt.switch(endless, -np.inf, lower), upper)
+    width = pt.switch(endless, lower - upper, cut - lower)
+    for (node, weight), far, stretched in zip(pairs, *on_half_line(_NODES, _WEIGHTS), strict=True):
+        time = pt.switch(endless, cut - width * far, lower + width * node)
+        found.append((time, pt.log(width) + pt.switch(endless, np.log(stretched), weight)))
+        if not all(signed):
+            found.append((cut + (upper - cut) * node, pt.log(upper - cut) + weight))
+    return found
 
 
 def _competing(laws: Mapping[str, Family], threshold: str = "") -> ModelFamily:
@@ -216,10 +242,8 @@ def _competing(laws: Mapping[str, Family], threshold: str = "") -> ModelFamily:
         return pt.switch(rare, either, log1mexp(pt.switch(rare, -1.0, alive)))
 
     def logshare(lower: Tensor, upper: Tensor, *args: Tensor) -> Tensor:
-        at_nodes = [
-            [term + weight for term in densities(lower + (upper - lower) * node, args)]
-            for node, weight in zip(_NODES, np.log(_WEIGHTS), strict=True)
-        ]
+        nodes = _nodes(lower, upper, [law.signed for law in laws.values()])
+        at_nodes = [[term + weight for term in densities(x, args)] for x, weight in nodes]
         totals = [reduce(logaddexp, terms) for terms in zip(*at_nodes, strict=True)]
         return marked(totals, args) - reduce(logaddexp, totals)
 
@@ -235,7 +259,7 @@ def _competing(laws: Mapping[str, Family], threshold: str = "") -> ModelFamily:
         first.bounds,
         "the first of: " + "; ".join(f"{mode}, {law.formula}" for mode, law in laws.items()),
         Formulas(logpdf, logcdf, logsf, leading=first.formulas.leading, logshare=logshare),
-        (threshold or 0.0, np.inf),
+        (threshold or (-np.inf if joined.signed else 0.0), np.inf),
         design=replace(joined.design(modes), select=select),
         parts=prefixed({mode: law.bases for mode, law in laws.items()}),
     )

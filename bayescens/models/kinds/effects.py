@@ -163,7 +163,9 @@ class Averaged(ModelFamily):
     def quantile_link(self, logp: Array, logq: Array, *theta: Array) -> Array:
         with np.errstate(all="ignore"):
             args = self.mapping(*theta)
-            return invert(self._evaluate, self.within.support_at(args), logp, logq, *args)
+            return invert(
+                self._evaluate, self.within.support_at(args), logp, logq, args, self.signed
+            )
 
     def _evaluate(self, which: str, x: Array, *args: Array) -> Array:
         def within(x: Array, *args: Array) -> Array:
@@ -179,7 +181,7 @@ class Averaged(ModelFamily):
             logs = np.log(means[0])
             if chance:
                 logs = np.where(means[0] > 0.5, np.log1p(-means[1]), logs)
-        return at_limits(which, x, logs)
+        return at_limits(which, x, logs, self.floor)
 
 
 def _normal_mean(function: Callable[..., Array], scaled: list[int], *args: Array) -> Array:

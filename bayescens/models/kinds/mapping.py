@@ -171,6 +171,8 @@ def _with_features(
         integrals.append(tuple(places))
         values = [total if k in places else value for k, value in enumerate(values)]
     mapping = builder.finish([*values, *theta])
+    if law.signed:  # a mean that may be negative cannot be averaged in logs
+        law = replace(law, formulas=replace(law.formulas, mean_link=None))
     return Averaged.extending(law, within=chosen, mapping=mapping, open_effects=tuple(integrals))
 
 

@@ -128,7 +128,7 @@ def _mixture(laws: Mapping[str, Family]) -> ModelFamily:
         ranges={**design.ranges, **dict.fromkeys(weights, (0.0, 1.0))},
         select=select,
     )
-    closed = all(law.formulas.mean_link for law in laws.values())
+    closed = all(law.formulas.mean_link for law in laws.values()) and not joined.signed
     tails = tail("logcdf", "logsf"), tail("logsf", "logcdf")
     starts, stops = zip(*(law.widest_support for law in laws.values()), strict=True)
     return ModelFamily(

@@ -54,6 +54,11 @@ class Repairable(Structure):
 
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         (inner,) = parts
+        if inner.signed:
+            raise InputError(
+                f"Repairable needs a law of lives, but {inner.name} is on the whole line; choose "
+                "one such as the Weibull"
+            )
         if self.repair != "minimal":
             require_fixed_support(inner, f"{self.repair} repair")
             if inner.design.steps:

@@ -107,6 +107,11 @@ class Structure:
     def build(self, parts: list[Family], schema: Schema) -> ModelFamily:
         raise NotImplementedError
 
+    @property
+    def signed(self) -> bool:
+        """Whether any part of it is on the whole line."""
+        return any(part.signed for part in self.parts)
+
     def factors(self) -> list[Factor]:
         """Those of all its formulas. One that is no linear predictor counts as a single factor."""
         return [f for part in self.parts if isinstance(part, Structure) for f in part.factors()]

@@ -40,6 +40,9 @@ def _further(function: Any, complement: Any, age: float, which: str, x: Any, *th
 
 @lru_cache(maxsize=256)
 def survivors(law: Family, age: float) -> Family:
+    if age == law.floor:
+        return law
+
     def formula(which: str) -> Any:
         def function(x: Tensor, *args: Tensor) -> Tensor:
             return _further(law.symbolic, log1mexp, age, which, x, *args)
@@ -48,8 +51,11 @@ def survivors(law: Family, age: float) -> Family:
 
     def quantile_link(logp: Array, logq: Array, *theta: Array) -> Array:
         alive = logq + law.evaluate("logsf", age, *theta)
-        logs = law.quantile_link(log_complement(alive), alive, *theta)
-        further = logs + log_complement(np.minimum(np.log(age) - logs, 0.0))
+        links = law.quantile_link(log_complement(alive), alive, *theta)
+        if law.signed:
+            further = np.log(np.maximum(links - age, 0.0))
+        else:
+            further = links + log_complement(np.minimum(np.log(age) - links, 0.0))
         return np.where(alive > -np.inf, further, np.nan)
 
     formulas = Formulas(formula("logpdf"), formula("logcdf"), formula("logsf"), None, quantile_link)
