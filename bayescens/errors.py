@@ -6,9 +6,9 @@ class InputError(ValueError):
 
     Examples
     --------
-    >>> bc.LifeData([3, -1])
+    >>> bc.fit(bc.LifeData([3, -1]), "weibull")
     Traceback (most recent call last):
-    bayescens.errors.InputError: row 2 has the time -1, outside the support of every family...
+    bayescens.errors.InputError: row 2 has the time -1, outside the support of weibull...
     """
 
 

@@ -11,6 +11,7 @@ from bayescens.families.catalogue import CATALOGUE
 
 # Times round to a threshold, and mpmath is slow on the last; they have tests of their own.
 APART = ("weibull-3", "lognormal-3", "exponential-2", "generalized-gamma")
+APART += ("normal", "logistic", "gumbel-min", "gumbel-max")  # as have those on the whole line
 # The built-in families as a paper prints them.
 PRINTED = {
     name: bc.families.get(name).formulas.typed

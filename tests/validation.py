@@ -206,7 +206,7 @@ def _modes():
 
 def _structure():
     _header("model", "p")
-    for name, example in (examples.EXAMPLES | examples.OTHERS).items():
+    for name, example in (examples.EXAMPLES | examples.OTHERS | examples.CALIBRATED).items():
         with warnings.catch_warnings(action="ignore", category=bc.DiagnosticWarning):
             _row(name, f"{example.calibration(500):.2f}")
 

@@ -16,10 +16,9 @@ from bayescens.decisions.outlook import under_a_calendar_warranty
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.fitting.posterior import Posterior, load
-from bayescens.io.model_file import READ_OPTIONS, ModelFile, model_of
+from bayescens.io.model_file import READ_OPTIONS, ModelFile, model_of, with_signedness
 from bayescens.io.reading.advice import Asker
 from bayescens.io.reading.read import read_with
-from bayescens.models.kinds.specification import Structure
 from bayescens.models.likelihood import family_for
 from bayescens.models.priors import resolve_priors
 from bayescens.settings import DECISIONS, SAMPLING, Settings
@@ -101,8 +100,7 @@ def open_case(source: Any, keys: Mapping[str, Any], asking: Asking | None = None
         data = for_a_forecast(_as_given(source, reading), covered)
     else:
         reading |= {"forecast_warranty": covered, "by": settings.by}
-        if settings.family and Structure.part(settings.family).signed:
-            reading.setdefault("signed", "zero_before" not in reading)
+        reading = with_signedness(reading, settings.family)
         data = read_with(source, reading, current_door().options, ask)
     data = under_a_calendar_warranty(data, settings.forecast)
     for_others_too = "method" in given or stored.keys() & {"methods", "study"}

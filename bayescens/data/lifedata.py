@@ -256,6 +256,7 @@ class LifeData:
         id: Array | None = None,
         running: Array | None = None,
         age: Array | None = None,
+        *,
         floor: float = 0.0,
     ) -> LifeData:
         """From rows as they are kept, with -inf for no lower end and for no entry."""
@@ -282,8 +283,9 @@ class LifeData:
         """
         if floor == self.floor:
             return self
-        listed = self.with_new_as_rows()
-        return self.noting(**vars(LifeData.from_rows(**listed.arguments() | {"floor": floor})))
+        arguments = self.with_new_as_rows().arguments()
+        arguments["floor"] = floor
+        return self.noting(**vars(LifeData.from_rows(**arguments)))
 
     def with_rows(self, arguments: dict[str, Any]) -> LifeData:
         """Other rows, given as to `from_rows`, with the same notes and the same new units."""

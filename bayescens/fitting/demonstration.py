@@ -67,7 +67,7 @@ def demonstration_test(
     prob, failures = probability("prob", prob), whole("failures", failures, 0)
 
     def shown(time: float, survivors: int) -> Estimate:
-        test = LifeData.from_intervals([None, time], [time, np.inf], [failures, survivors])
+        test = LifeData.from_intervals([-np.inf, time], [time, np.inf], [failures, survivors])
         rows = LifeData.joined([data, test]).noting(doubts=data.doubts) if data else test
         solution = solve(rows, pose(rows, family, priors), METHODS["quadrature"], None, 0)
         assert isinstance(solution, WeightedSolution)

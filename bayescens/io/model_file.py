@@ -150,8 +150,7 @@ class ModelFile:
         if "file" in table:
             table["forecast_warranty"] = None if complete else covered
             table["by"] = self.settings.get("by")
-            if self.settings.get("family") and Structure.part(self.family).signed:
-                table.setdefault("signed", "zero_before" not in table)
+            table = with_signedness(table, self.settings.get("family") and self.family)
             path = self.path.parent / str(table.pop("file"))
             data = read_with(path, table | {"plan": plan}, as_toml, self.ask)
         else:
@@ -188,6 +187,12 @@ class ModelFile:
         ]:
             raise InputError(f"{self.path}: a study needs {', '.join(missing)} under [study]")
         return given
+
+
+def with_signedness(options: Mapping[str, Any], model: Any) -> dict[str, Any]:
+    """The options of `read`, with whether the model's times may be 0 or less, unless they say."""
+    signed = bool(model) and Structure.part(model).signed and "zero_before" not in options
+    return {"signed": signed, **options}
 
 
 def _check_keys(table: str, given: Any, keys: list[str]) -> None:

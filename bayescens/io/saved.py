@@ -104,7 +104,7 @@ def save(post: WeightedSolution, path: FilePath) -> None:
 def _units(data: LifeData) -> str:
     """Each row's id, service and present age, and the units of age 0, as JSON."""
     new = {"count": data.new.count, "covariates": data.new.columns, "id": data.new.id}
-    units = {"id": data.id, "running": data.running, "age": data.age, "new": new}
+    units: dict[str, Any] = {"id": data.id, "running": data.running, "age": data.age, "new": new}
     units["floor"] = data.floor
     # The rows whose 0 is a number, which matters to a family on the whole line.
     for name, none in ("lower", data.no_lower), ("entry", data.no_entry):

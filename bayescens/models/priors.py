@@ -295,7 +295,9 @@ def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Prio
 def _of_a_mixture(family: Family, data: LifeData, mean: float, spread: float) -> dict[str, str]:
     """A proper prior for each parameter, from the mean and the standard deviation of the times."""
     parts, lives = family.design.parts, data.times > 0
-    logs, count = (np.log(data.times[lives]), data.count[lives]) if lives.any() else ([0.0], [1])
+    logs, count = (
+        (np.log(data.times[lives]), data.count[lives]) if lives.any() else np.array([[0.0], [1.0]])
+    )
     centre = np.average(logs, weights=count)
     width = 1 + np.sqrt(np.average((logs - centre) ** 2, weights=count))
     signed = tuple(prefix for prefix, base in family.bases.items() if base.signed)

@@ -174,7 +174,7 @@ def test_a_parameter_at_the_start_of_the_support():
         ({"cdf": lambda x, a: 1 - math.exp(-a * x)}, "pt.exp"),
         ({"cdf": lambda x: x}, r"cdf\(x, a\)"),
         ({"cdf": lambda x, a: pt.floor(a * x)}, "not supported"),
-        ({"cdf": lambda x, a: x, "support": (-1, 1)}, "0 or more"),
+        ({"cdf": lambda x, a: x, "support": (-1, "a")}, "cannot end at a parameter"),
     ],
 )
 def test_what_is_not_a_distribution_is_explained(options, message):

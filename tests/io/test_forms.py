@@ -148,7 +148,6 @@ def test_options_settle_what_is_ambiguous(content, options):
         ("time\n12\n#N/A\n", "line 3"),
         ("time,event\n5,1\n,0\n", "line 3: the time is missing"),
         ("id,hours,status,lot\nA,NaN,F,x\nB,3,S,y\nC,4,F,x\n", "line 2: the time is missing"),
-        ("time\n5\n\n-2\n", "line 4"),
         ("time,event\n5+,1\n", "says censored"),
         ("a,b\n3,2\n", "which column is the time"),
         ("a,b\n0,1\n1,1\n", "no column of times"),

@@ -237,3 +237,22 @@ def test_a_format_5_fit_keeps_its_units():
     assert (fleet.id.tolist(), fleet.age.tolist()) == (["D", "E", "F"], [20, 8, 0])
     assert (fleet.columns["lot"].tolist(), post.data.n, post.data.oldest) == (list("xyx"), 5, 12)
     assert post.estimate("rate.lot[y]").value == pytest.approx(-0.3126185972164619, rel=1e-12)
+
+
+def test_a_format_6_fit_keeps_its_knots_slopes_and_signed_rows():
+    post = bc.load(ROOT / "tests" / "data" / "format-6-fit.nc")
+    assert post.data.lower[:3].tolist() == [-np.inf, 0, -1]
+    assert post.data.counts["left-censored"] == post.data.counts["interval-censored"] == 1
+    assert post.family.design.smooths[0].knots == (0, 1.5, 3)
+    assert post.estimate("At(B50, x=1, lot=B)").value == pytest.approx(VALUE, rel=1e-9)
+
+
+def test_in_older_fits_every_zero_stands_for_no_end():
+    data = bc.load(ROOT / "tests" / "data" / "format-2-fit.nc").data
+    assert (data.entry == 0).any()
+    assert (data.with_floor(-np.inf).entry == np.where(data.entry, data.entry, -np.inf)).all()
+
+
+def test_a_format_5_model_file():
+    fit = bc.analyse(ROOT / "tests" / "data" / "format-5-model.toml").fit
+    assert list(fit.data.counts.values()) == [2, 1, 1, 1]

@@ -207,3 +207,48 @@ QUIET_SPELL = (
     bc.Limited("weibull"),
     {"shape": "LogNormal(0, 1)", "scale": "LogNormal(4, 5)", "p": "Uniform(0, 1)"},
 )
+
+_SPREAD = ("HalfNormal(0.5)", stats.halfnorm(scale=0.5))
+_CORRELATION = "scale.cor(1,x|lot)"
+_SPLINE = {f"scale.bs(x,df=4)[{k}]": normal(0, 0.5) for k in range(1, 5)}
+
+
+class _Lots:
+    """Eight lots, whose units are spread evenly over x. No plan sets two covariates."""
+
+    def simulate(self, model, truth, rng):
+        lot, x = np.repeat(np.arange(8), 6), np.tile(np.linspace(0, 2, 6), 8)
+        sd, r = np.array([truth["scale.sd(lot)"], truth["scale.sd(x|lot)"]]), truth[_CORRELATION]
+        covariance = np.array([[1, r], [r, 1]]) * np.outer(sd, sd)
+        own = rng.multivariate_normal([0, 0], covariance, 8)[lot]
+        log_scale = truth["scale.intercept"] + own[:, 0] + (truth["scale.x"] + own[:, 1]) * x
+        life = np.exp(log_scale) * rng.weibull(truth["shape"], len(x))
+        return bc.LifeData(np.minimum(life, 2), life < 2, covariates={"lot": lot, "x": x})
+
+
+# These are only calibrated, since their likelihoods have tests of their own.
+CALIBRATED = {
+    "correlated slopes": Example(
+        bc.Model("weibull", scale="~ x + (1 + x|lot)"),
+        _Lots(),
+        {"shape": SHAPE, "scale.intercept": normal(0, 0.3), "scale.x": normal(0, 0.3)}
+        | {"scale.sd(lot)": _SPREAD, "scale.sd(x|lot)": _SPREAD}
+        | {_CORRELATION: ("LKJ(2)", stats.beta(2, 2, loc=-1, scale=2))},
+        None,
+        None,
+    ),
+    "spline": Example(
+        bc.Model("weibull", scale="~ bs(x, df=4)"),
+        bc.Groups("x", dict.fromkeys(range(8), bc.TypeI(6, 2))),
+        {"shape": SHAPE, "scale.intercept": normal(0, 0.3)} | _SPLINE,
+        None,
+        None,
+    ),
+    "whole line": Example(
+        bc.Model("gumbel-max", mu="~ x"),
+        bc.Groups("x", {0: bc.DoublyTypeII(12, 3, 10), 1: bc.TypeI(15, -0.5)}),
+        {"mu.intercept": normal(-1, 1), "mu.x": normal(0, 0.5), "sigma": SHAPE},
+        None,
+        None,
+    ),
+}

@@ -79,7 +79,7 @@ def named_dimensions(idata: Any, family: Family, data: LifeData) -> dict[str, di
 
 def _unknowns(idata: Any, family: Family) -> Array:
     """Return the draws (chains, draws, unknowns). A random effect's new level is left at 0."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, (_, labels) in family.design.by_level.items():
         values = _variable(idata, name, family).values
         by_level = np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0)

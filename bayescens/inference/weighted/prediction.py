@@ -45,7 +45,8 @@ class Predictive(Marginal):
         pilot = OrderStatistic.of(target, problem, at, pilot_u)
         y = pilot.quantiles(np.array([-1.15, -0.32, 0.32, 1.15]))
         self._endless = bool(np.isneginf(self._law.start).any())
-        self._origin, self._unit = self._law.start, np.ones(len(y))
+        self._origin = self._law.start
+        self._unit: Array = np.ones(len(y))
         if self._endless:
             finite = np.ma.masked_invalid(y.reshape(len(y), -1))
             self._origin = np.ma.median(finite, axis=1).filled(0.0)

@@ -218,8 +218,9 @@ def _with_end_rows(data: LifeData, rows: Array, ends: Array) -> LifeData:
     """With a survivor at its end after each of these rows, under the same covariates."""
     given, source = data.arguments(), np.r_[np.arange(len(rows)), np.flatnonzero(rows)]
     columns = {name: values[source] for name, values in given.pop("covariates").items()}
+    floor = given.pop("floor")
     every = {name: None if values is None else values[source] for name, values in given.items()}
     changes = {"lower": ends[rows], "upper": np.inf, "entry": data.times[rows], "age": ends[rows]}
     for name, values in (changes | {"running": True}).items():
         every[name][len(rows) :] = values  # type: ignore[index]
-    return data.with_rows(every | {"covariates": columns})
+    return data.with_rows(every | {"covariates": columns, "floor": floor})

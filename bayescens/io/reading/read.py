@@ -133,7 +133,7 @@ def read(
         A failure recorded at time 0 happened before this time, and is left-censored there.
     signed : bool, optional
         True states that the data are for a family on the whole line, so that a 0 is a number like
-        any other. A negative time says the same.
+        any other. A negative time says the same, unless this is False.
     inspected : bool, optional
         Whether the failures that a row counts were found at its time, or happened exactly then.
     one_shot : bool, optional

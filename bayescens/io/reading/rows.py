@@ -8,7 +8,7 @@ import numpy as np
 from bayescens.common.digits import counted
 from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
-from bayescens.data.rows import recorded_time
+from bayescens.data.rows import not_of_lives, recorded_time
 from bayescens.data.warranty import for_a_forecast, under_warranty
 from bayescens.errors import InputError
 from bayescens.io.reading import logs, service, statuses
@@ -106,13 +106,21 @@ def _joined(fields: Fields, parts: Parts, bare: bool) -> LifeData:
         lower, upper = np.where(upper == 0, -np.inf, lower), np.where(upper == 0, before, upper)
     ends = np.r_[lower[count > 0], upper[count > 0]]
     first = float(ends[(ends > 0) & (ends < np.inf)].min(initial=np.inf))
-    signed = fields.options.signed or ((ends < 0) & np.isfinite(ends)).any()
+    signed, otherwise = fields.options.signed, ""
+    if signed is None:
+        signed = bool(((ends < 0) & np.isfinite(ends)).any())
+        otherwise = " (for one on the whole line, give signed=True)"
+    negative = (not_of_lives(lower, upper, 0 * count) & (upper != 0) & (count > 0)).any(axis=0)
+    fields.refuse(
+        negative & (not signed),
+        f"a time in {named} is negative; correct it, or choose a family on the whole line, such "
+        "as normal",
+    )
     fields.refuse(
         ((upper == 0) & (lower <= 0) & (count > 0)).any(axis=0) & (not signed),
-        f"a unit fails at time 0 in {named}, which no family of lives allows; state a time before "
-        "which it failed, to take it as left-censored, or that the family is on the whole line",
+        f"a unit fails at time 0 in {named}, which no family of lives allows{otherwise}; state a "
+        "time before which it failed, to take it as left-censored",
         *[{"zero_before": int(first) if first.is_integer() else first}][: first < np.inf],
-        {"signed": True},
     )
     fields.refuse(
         ((lower > upper) & (count > 0)).any(axis=0),

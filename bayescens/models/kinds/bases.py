@@ -93,8 +93,11 @@ def learn(factor: Factor, columns: Mapping[str, Array], count: Array) -> Learnt:
         return Node("/", args=(centred, scale))
 
     tree = settled(factor.tree)
-    make = {"bs": _spline, "poly": _polynomials}.get(factor.function)
-    return Learnt(tree, make(factor.text, dict(factor.options), *values(tree)) if make else None)
+    if factor.function == "bs":
+        return Learnt(tree, _spline(factor.text, dict(factor.options), *values(tree)))
+    if factor.function == "poly":
+        return Learnt(tree, _polynomials(factor.text, dict(factor.options), *values(tree)))
+    return Learnt(tree, None)
 
 
 def _spline(text: str, options: dict[str, Any], x: Array, units: Array) -> Spline:
