@@ -13,6 +13,7 @@ import numpy as np
 
 import bayescens as bc
 from benchmarks import single
+from benchmarks.cold_pymc import cold_pymc
 from benchmarks.corners import corners
 from benchmarks.groups import groups
 from benchmarks.measuring import child, ess, show, timed
@@ -216,6 +217,7 @@ def structured():
 
 if __name__ == "__main__":
     listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, groups, reading
+    listed += (cold_pymc,)
     listed += corners, problems
     every = {
         f.__name__: f

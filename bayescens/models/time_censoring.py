@@ -197,7 +197,8 @@ def _withdrawn_by_clock(samples: Samples) -> Array:
     running = _survivors(samples, np.zeros((*seen.shape, 0))) > 0
     if not running.any():
         return running.any(axis=1)
-    keys = np.arange(len(samples))[:, None] + 1j * np.where(seen, samples.lower, 0.0)
+    times = np.where(seen, recorded_time(samples.lower, samples.upper), 0.0)
+    keys = np.arange(len(samples))[:, None] + 1j * times
     running[running] = ~np.isin(keys[running], keys[seen & (samples.lower == samples.upper)])
     return running.any(axis=1)
 

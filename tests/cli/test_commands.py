@@ -153,7 +153,7 @@ def test_study_writes_its_files(run, tmp_path):
         (["fit", "a.csv", "--draws", "many"], "", "invalid int"),
         (["fit", "m.toml"], "family = ", "not valid TOML"),
         (["fit", "m.toml"], "famly = 'weibull'", "did you mean 'family'"),
-        (["fit", "m.toml"], "format = 5", "upgrade"),
+        (["fit", "m.toml"], "format = 6", "upgrade"),
         (["fit", "m.toml"], "family = 'weibull'", "[data] needs"),
         (["fit", "m.toml"], "family = 'weibull'\n[data]\ntimes = [5, 5]", "improper"),
         (["study", "m.toml"], "family = 'weibull'", "truth"),

@@ -120,7 +120,7 @@ def test_results_are_those_of_the_draws(weibull_post):
 def test_nuts_samples_the_density_of_the_pymc_model(name):
     post = CASES[name].fit("quadrature")
     model, problem = post.model, post.problem
-    assert "likelihood" in [potential.name for potential in model.potentials]
+    assert "censored_likelihood" in [potential.name for potential in model.potentials]
     with np.errstate(all="ignore"):
         (transport,) = transport_maps(problem, locate_mass(problem).regions[0].ridge)
     density = transported(problem.log_density, [0], [transport])

@@ -244,7 +244,9 @@ def test_a_format_6_fit_keeps_its_knots_slopes_and_signed_rows():
     assert post.data.lower[:3].tolist() == [-np.inf, 0, -1]
     assert post.data.counts["left-censored"] == post.data.counts["interval-censored"] == 1
     assert post.family.design.smooths[0].knots == (0, 1.5, 3)
-    assert post.estimate("At(B50, x=1, lot=B)").value == pytest.approx(VALUE, rel=1e-9)
+    assert post.estimate("At(B50, x=1, lot=B)").value == pytest.approx(
+        0.15970887622345728, rel=1e-9
+    )
 
 
 def test_in_older_fits_every_zero_stands_for_no_end():

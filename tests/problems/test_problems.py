@@ -44,7 +44,7 @@ def test_a_trial_notices_lost_survivors_and_lost_modes():
     def failures_only(*args):
         return (block for block in blocks(*args) if block.kind == 0)
 
-    with mock.patch("bayescens.models.problem.blocks", failures_only):
+    with mock.patch("bayescens.models.likelihood.blocks", failures_only):
         assert Trial(Problem(features, 2)).counts["wrong"] >= 2
     with mock.patch.object(bc.Plan, "conform", lambda _, data: data.with_columns()):
         assert "CSV" in Trial(Problem(features, 2)).faults[0]
