@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from bayescens.derivation.algebra import Algebra
-from bayescens.derivation.terms import Term, gathered, term_of
+from bayescens.derivation.terms import Term, gathered, tall, term_of
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.formula.symbolic import Varying, tree_of
 
@@ -95,7 +95,7 @@ def peak(algebra: Algebra, form: Form, tree: Any) -> Node:
     )
     if form.kind == "exponential":
         logged = Node("log", args=(ratio,))
-        return logged if c == 1 else Node("*", args=(tree_of(1 / c)._replace(text="tall"), logged))
+        return logged if c == 1 else Node("*", args=(tall(tree_of(1 / c)), logged))
     return ratio if c == 1 else Node("^", args=(ratio, tree_of(1 / c)))
 
 

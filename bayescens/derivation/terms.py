@@ -83,7 +83,7 @@ def signed(algebra: Algebra, formula: Any) -> tuple[bool, Any]:
     return bool(number < 0), sp.Mul(abs(number), *parts)
 
 
-def _tall(node: Node) -> Node:
+def tall(node: Node) -> Node:
     return node._replace(text="tall") if node.kind == "/" else node
 
 
@@ -99,9 +99,7 @@ def node_of(algebra: Algebra, term: Term) -> tuple[bool, Node]:
         return negative, _with_logs_apart(whole)
     (minus, scale), (negative, body) = (signed(algebra, part) for part in term[:2])
     summed = multiplied([tree_of(term.weight), _with_logs_apart(body)])
-    return minus != negative, multiplied(
-        [_tall(tree_of(scale)), Node("sum", term.where, (summed,))]
-    )
+    return minus != negative, multiplied([tall(tree_of(scale)), Node("sum", term.where, (summed,))])
 
 
 def _with_logs_apart(product: Any) -> Node:
@@ -109,7 +107,7 @@ def _with_logs_apart(product: Any) -> Node:
     parts = sp.Mul.make_args(product)
     logs = [p for p in parts if isinstance(p.as_base_exp()[0], sp.log) and p.as_base_exp()[1] > 0]
     rest = sp.Mul(*(part for part in parts if part not in logs))
-    return multiplied([_tall(tree_of(rest)), *map(tree_of, logs)])
+    return multiplied([tall(tree_of(rest)), *map(tree_of, logs)])
 
 
 def added(parts: Sequence[tuple[bool, Node]]) -> Node:
