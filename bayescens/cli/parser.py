@@ -221,7 +221,6 @@ def _model_options(command: Any, more: str) -> None:
     for name, text in (
         ("all-failed", "no column is a status, and no unit survived"),
         ("inspected", "the failures in each row were found at its time, not timed"),
-        ("signed", "the times are on the whole line, so 0 is one like any other"),
         ("one-shot", "each row inspects other units"),
         ("cumulative", "the counts of failures are running totals"),
         ("hidden-rows", "read the rows that a workbook hides"),

@@ -27,7 +27,10 @@ from bayescens.plans import Plan
 from bayescens.plans.columns import keeping_units
 
 FORMAT = 5
-READ_OPTIONS = tuple(name for name in signature(read).parameters if name not in ("path", "plan"))
+# Here the family says whether the times are signed.
+READ_OPTIONS = tuple(
+    name for name in signature(read).parameters if name not in ("path", "plan", "signed")
+)
 _MORE = {"count", "entry", "cutoff", "covariates", "mode", "id", "running", "unit"}
 _KEYS = {
     "": "format title family model priors targets losses requirements prob seed method methods "
@@ -190,9 +193,9 @@ class ModelFile:
 
 
 def with_signedness(options: Mapping[str, Any], model: Any) -> dict[str, Any]:
-    """The options of `read`, with whether the model's times may be 0 or less, unless they say."""
+    """The options of `read`, with whether the model's times may be 0 or less."""
     signed = bool(model) and Structure.part(model).signed and "zero_before" not in options
-    return {"signed": signed, **options}
+    return {**options, "signed": signed}
 
 
 def _check_keys(table: str, given: Any, keys: list[str]) -> None:

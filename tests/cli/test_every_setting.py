@@ -43,7 +43,6 @@ READING = {
     "skip_lines": ("time\n1\n2\n30\n", {}, [4]),
     "runout": ("time\n1\n2\n3\n", {}, 3),
     "zero_before": ("time\n0\n2\n3\n", {}, 1),
-    "signed": ("time\n0\n2\n3\n", {}, True),
     "all_failed": ("time,q\n1,1\n2,0\n3,1\n", {}, True),
     "inspected": ("hours,failed,removed\n1,2,0\n2,3,1\n3,1,4\n", {}, True),
     "one_shot": ("age,tested,failed\n1,10,1\n2,9,3\n3,6,2\n", {}, True),
