@@ -51,6 +51,9 @@ SLOW_CASES = (
     "test_every_kind_of_model[hazards]",
     "test_the_starting_file_makes_a_whole_paper",
     "test_an_accelerated_test[gamma",
+    "test_a_mode_on_the_whole_line",
+    "test_it_is_saved_reported",
+    "test_figures_match_their_closed_forms",
 )
 # So are all the cases of these but the first.
 SLOW_SWEEPS = (

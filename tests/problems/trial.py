@@ -265,7 +265,9 @@ class Trial:
                 row = post.predict({**at, "age": ages}, target, 0.9, "age").iloc[-1]
                 ends = "lower", "median", "upper"
                 many = [(row[k], row[f"{k}_error"], row["status"], row["reason"]) for k in ends]
-                self.compare(many, figures(post, bc.At(target, **at)), "a single row")
+                # On the whole line, a unit of age 0 has already outlived the negative times.
+                single = bc.Residual(target, 0) if post.family.signed else target
+                self.compare(many, figures(post, bc.At(single, **at)), "a single row")
         with self.attempt("replacement"):
             plan = post.replacement(1, 20, at=at)
             assert plan.status != "ok" or 0 <= plan.cost_rate <= plan.run_to_failure, plan
