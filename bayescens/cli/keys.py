@@ -90,10 +90,11 @@ def names(text: str | None) -> list[str] | None:
 def assignments(flag: str, items: list[str] | None) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or name in pairs:
+        name = split_outside_brackets(item, "=")[0]  # which may be that of bs(x,df=4)[1]
+        value = item.strip().removeprefix(name).strip()
+        if not value.startswith("=") or name in pairs:
             raise InputError(f"{flag} takes NAME=VALUE, once for each parameter, not {item!r}")
-        pairs[name] = value
+        pairs[name] = value[1:].strip()
     return pairs
 
 

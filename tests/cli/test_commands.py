@@ -210,3 +210,12 @@ def test_families_are_not_compared_with_a_formula_left_out(capsys):
     assert main([*command, "--formula", "scale=~ celsius"]) == 2
     assert main(command) == 0
     assert "pools 3 values of 'celsius'" in capsys.readouterr().out
+
+
+def test_a_coefficient_of_a_spline_takes_a_prior(run, tmp_path):
+    rows = "".join(f"{3 + k % 7},{k}\n" for k in range(30))
+    (tmp_path / "b.csv").write_text("time,gap\n" + rows)
+    model = "--family", "exponential", "--formula", "rate=~ bs(gap, df=3)"
+    prior = "--prior", "rate.bs(gap,df=3)[1]=Normal(mu=0, sigma=2)"
+    text = run("fit", "b.csv", *model, *prior, "--at", "gap=4")
+    assert "rate.bs(gap,df=3)[1] ~ Normal(0, 2)" in text
