@@ -292,3 +292,11 @@ def test_a_forecasts_warranty_answers_the_charts_question(tmp_path, capsys):
     ]
     assert main(["fit", str(tmp_path / "a.csv"), *flags]) == 0
     assert json.loads(capsys.readouterr().out)["forecast"][0]["status"] == "ok"
+
+
+@pytest.mark.parametrize(("letters", "status"), [("ABF", "ok"), ("SSF", "unreliable")])
+def test_a_lot_that_is_lettered_f_has_not_failed(letters, status):
+    rows = "".join(f"{5 + k},failed,{c}\n9,running,{c}\n" for k, c in enumerate(letters))
+    data = bc.read("hours,status,lot\n" + rows)
+    post = bc.fit(data, bc.Model("exponential", rate="~ lot"), method="quadrature")
+    assert post.forecast(1)["status"].item() == status

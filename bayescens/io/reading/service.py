@@ -82,7 +82,10 @@ def _by_default(fields: Fields, column: Column, survived: Array) -> Array:
     if role == "mode" or (role and plain and (column.numeric or column.says(MODE | REASON))):
         gone, unclear = gone | unclear, set()  # such a unit failed in another way
     elif not role and not (column.says(REASON) or column.stem in ("status", "state")):
-        gone, unclear = set(), gone & STATUS_WORDS.keys()
+        # Among lots that are lettered from A to J, an F does not mean failed.
+        letters = {code for code in column.codes if len(code) == 1}
+        labels = letters if letters - STATUS_WORDS.keys() else set()
+        gone, unclear = set(), (gone - labels) & STATUS_WORDS.keys()
     elif not (role and plain):
         unclear = set()
     if unclear:
