@@ -16,6 +16,7 @@ from benchmarks import single
 from benchmarks.cold_pymc import cold_pymc
 from benchmarks.corners import corners
 from benchmarks.groups import groups
+from benchmarks.growth import growth
 from benchmarks.measuring import child, ess, show, timed
 from benchmarks.problems import problems
 from benchmarks.reading import reading
@@ -217,7 +218,7 @@ def structured():
 
 if __name__ == "__main__":
     listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, groups, reading
-    listed += (cold_pymc,)
+    listed += cold_pymc, growth
     listed += corners, problems
     every = {
         f.__name__: f
