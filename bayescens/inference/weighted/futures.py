@@ -11,6 +11,7 @@ from bayescens.data.histories import LAST_REPAIR
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.inference.geometry.points import BATCHES, Points
+from bayescens.inference.weighted import pooling
 from bayescens.models.in_service import Arguments
 from bayescens.models.problem import Problem
 from bayescens.models.process import MOST_FAILURES, Process
@@ -41,6 +42,13 @@ class Outlook:
         later = age + self.usage * np.maximum(time - self.start, 0.0)
         return np.minimum(later, np.maximum(self.limit, age))
 
+    def subset(self, rows: Array) -> "Outlook":
+        usage, start, limit = (
+            np.broadcast_to(v, self.fleet.age.shape)[rows]
+            for v in (self.usage, self.start, self.limit)
+        )
+        return replace(self, fleet=self.fleet.subset(rows), usage=usage, start=start, limit=limit)
+
     def periods(self, rows: Array, ages: Array) -> Array:
         """The first of the `times` by which units of these rows have reached these ages."""
         usage, start = (np.broadcast_to(v, self.fleet.age.shape) for v in (self.usage, self.start))
@@ -70,6 +78,10 @@ def simulate_failures(
         followed = _failures_to_follow(family, arguments(parameters(_PILOT_RUNS), rng), outlook)
     cells_per_run = max(rows * len(outlook.times), problem.size, followed)
     runs = max(min(_CELLS // cells_per_run, most_runs), FEWEST_RUNS) // BATCHES * BATCHES
+    if simulate is not _one_by_one and rows >= pooling.FEWEST_ROWS:
+        pilot = arguments(rng.permutation(parameters(pooling.PILOT_RUNS)), rng)
+        outlook = _pooled(family, pilot, outlook)
+        arguments, rows = Arguments(family, outlook.fleet), len(outlook.fleet.age)
     theta = parameters(runs)
     chunks = np.array_split(theta, min(runs, 1 + runs * max(rows, followed) // _CHUNK_CELLS))
     parts = [
@@ -78,6 +90,26 @@ def simulate_failures(
     ]
     counts, means = map(np.concatenate, zip(*parts, strict=True))
     return counts, means
+
+
+def _pooled(family: Family, pilot: list[Array], outlook: Outlook) -> Outlook:
+    """The same outlook with few rows, if that gives the same forecast at the pilot's points."""
+    shape = pooling.PILOT_RUNS, len(outlook.fleet.age)
+    now = np.broadcast_to(family.evaluate("logsf", outlook.fleet.age, *pilot), shape)
+
+    def expected(runs: slice, rows: Array, time: float) -> Array:
+        args = [arg[runs] if arg.ndim == 2 else arg for arg in pilot]
+        args = [arg if arg.shape[-1] == 1 else arg[..., rows] for arg in args]
+        after = family.evaluate("logsf", outlook.ages(time)[rows], *args)
+        if family.design.repair:
+            return now[runs, rows] - after
+        return _chance_of_failing(now[runs, rows], after)
+
+    found = pooling.pooled(expected, outlook.fleet.count, outlook.times)
+    if found is None:
+        return outlook
+    outlook = outlook.subset(found[0])
+    return replace(outlook, fleet=replace(outlook.fleet, count=found[1]))
 
 
 def _chance_of_failing(logsf_before: Array, logsf_after: Array) -> Array:
