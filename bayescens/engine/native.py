@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 from scipy import special
 
 from bayescens.common.progress import step
-from bayescens.engine import symbols
+from bayescens.engine import store, symbols
 from bayescens.engine.ops import COMPARISONS
 from bayescens.engine.tape import Tape
 
@@ -26,7 +26,7 @@ def literal(value: float) -> str:
 
 
 def _host() -> tuple[str, str]:
-    """The processor and its instruction sets. Machine code is never stored, so none goes stale."""
+    """The processor and its instruction sets."""
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:
@@ -216,11 +216,16 @@ class Writer:
         with _LOCK:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
-            machine = llvm.Target.from_default_triple().create_target_machine(
-                *_host(), opt=2 * optimised, jit=True
-            )
-            module = llvm.parse_assembly("\n".join([*sorted(self.declarations), *self.lines]))
-            module.verify()
-            engine = llvm.create_mcjit_compiler(module, machine)
+            target, host = llvm.Target.from_default_triple(), _host()
+            machine = target.create_target_machine(*host, opt=2 * optimised, jit=True)
+            source = "\n".join([*sorted(self.declarations), *self.lines])
+            key = f"{llvm.llvm_version_info} {target.triple} {host} {optimised}\n{source}"
+            if (code := store.fetch_code(key)) is None:
+                module = llvm.parse_assembly(source)
+                module.triple, module.data_layout = machine.triple, str(machine.target_data)
+                module.verify()
+                store.keep_code(key, code := machine.emit_object(module))
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
         return engine

@@ -81,12 +81,26 @@ def test_a_damaged_cache_is_rebuilt(cache, damage):
     assert entry.read_bytes() == good
 
 
+def test_only_whole_machine_code_of_this_user_is_taken_from_the_cache(cache, monkeypatch):
+    store.keep_code("key", b"code\n")
+    (entry,) = cache.iterdir()
+    assert store.fetch_code("key") == b"code\n"
+    assert store.fetch_code("another key") is None
+    assert entry.stat().st_mode & 0o077 == 0
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert store.fetch_code("key") is None
+
+    monkeypatch.setattr(store, "_user", lambda: entry.stat().st_uid + 1)
+    store.keep_code("key", b"code")  # under that user's name, but in a file that is not theirs
+    assert store.fetch_code("key") is None
+
+
 def test_a_cache_that_cannot_be_written(cache, monkeypatch):
     def refuse(*_, **__):
         raise PermissionError(13, "Read-only file system")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_text", refuse)
+        patch.setattr(Path, "write_bytes", refuse)
         assert slope() == 3
     cache.rmdir()
     cache.write_text("a file where the folder should be")
@@ -109,7 +123,7 @@ def test_processes_share_a_cache(cache):
     ]
     printed = {float(process.communicate()[0]) for process in running}
     assert printed == {bc.mle(bc.LifeData([1, 2, 5]), "gamma").loglik}
-    assert {path.suffix for path in cache.iterdir()} == {".tape"}
+    assert {path.suffix for path in cache.iterdir()} == {".tape", ".code"}
 
 
 @pytest.mark.parametrize(
