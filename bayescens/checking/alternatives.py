@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +21,13 @@ from bayescens.inference.methods import METHODS
 from bayescens.inference.methods.mle import maximum_likelihood
 from bayescens.inference.one_sample import pose, pose_likelihood, solve
 from bayescens.inference.solution import Solution
+from bayescens.models.gauss_rules import Rule
 from bayescens.models.kinds.competing import Competing
 from bayescens.models.kinds.limited import Limited
 from bayescens.models.kinds.mixture import Mixture
 from bayescens.models.kinds.regression import Model
 from bayescens.models.kinds.specification import Structure
+from bayescens.models.problem import Problem
 
 # The usual families, and the parameter of each that covariates move.
 _MOVED = {"weibull": "scale", "lognormal": "mu", "loglogistic": "scale", "exponential": "rate"}
@@ -35,6 +38,8 @@ _CLEAR = 0.002  # the p-value at which a rival is named
 _SEARCHED = 2  # further degrees of freedom for a mixture, whose parts can go anywhere
 _AS_GOOD = 2.0  # in log-likelihood
 _FEWEST_IN_A_PART, _MOST_LEVELS, _MOST_COVARIATES, _MOST_MIXED_ROWS = 3, 12, 12, 2000
+_MOST_SEARCHED_ROWS = 2000  # past which a rival's maximum is sought on fewer
+_SEARCH_RULE = Rule(panels=64, nodes=4)
 _POWER_LAWS = {"kv", "volt", "volts", "voltage", "load", "stress", "pressure"}
 
 
@@ -58,11 +63,23 @@ def _peak(data: LifeData, model: Any) -> tuple[float, Family | None]:
     with suppress(InputError), np.errstate(all="ignore"):
         problem = pose_likelihood(data, model)
         if not problem.family.design.parts:
-            return maximum_likelihood(problem).loglik[0], problem.family
+            return _highest(problem), problem.family
         problem = pose(data, model, None)
         mode = find_modes(problem, problem.log_density).main
         return problem.log_likelihood.value(mode.u)[0], problem.family
     return np.nan, None
+
+
+def _highest(problem: Problem) -> float:
+    """The maximum is sought with many rows as a few, but the value there is that of all the rows.
+
+    The likelihood is flat at its maximum, so a small error in the place hardly changes the value.
+    """
+    if problem.samples.count.size <= _MOST_SEARCHED_ROWS:
+        return maximum_likelihood(problem).loglik[0]
+    found = maximum_likelihood(few := replace(problem, rule=_SEARCH_RULE))
+    exact, rough = (own.likelihood_derivatives(found.theta, 0)[0][0] for own in (problem, few))
+    return found.loglik[0] + (exact - rough)
 
 
 def _predictor(family: Family) -> str | None:

@@ -1,10 +1,12 @@
 """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from bayescens.checking.bisection import by_bisection
 from bayescens.common.numeric import log_total
 from bayescens.common.pareto import psis
 from bayescens.common.progress import step
@@ -23,6 +25,8 @@ from bayescens.models.problem import Problem
 
 _ROWS = 32
 _REFITS = 20
+_FEWEST_ALIKE = 200  # units that differ only in their time, from which some are interpolated
+_INTERPOLATION_ERROR = 0.02  # in the sum over all units, were each to miss by its most
 _FINITE_VARIANCE = 0.5  # the Pareto k above which smoothing leaves a bias
 _SCORES = np.linspace(-7, 7, 113)
 _INTEGRATED_DRAWS, _CELLS, _INTEGRAL_ERROR = 2000, 1_000_000, 0.05
@@ -74,20 +78,8 @@ def sum_error(values: Array, count: Array) -> float:
 def leave_one_out(post: WeightedSolution) -> Loo:
     problem, u = post.problem, post.draws.reshape(-1, post.problem.size)
     terms, count, _ = post.whole_units
-    elpd, fitted, k = np.empty((3, len(count)))
-    batches = np.zeros(BATCHES)
-    at_once = max(_ROWS // max(map(len, terms)), 1)
-    for first in range(0, len(count), at_once):
-        logliks = problem.unitwise(u, terms[first : first + at_once])
-        for unit, loglik in enumerate(logliks.T, first):
-            fitted[unit] = log_total(loglik) - np.log(len(u))
-            elpd[unit], k[unit], influence = _left_out(loglik)
-            if not k[unit] < _FINITE_VARIANCE and problem.family.design.effects:
-                with np.errstate(all="ignore"):
-                    integrated = _over_its_effect(problem, u, terms[unit])
-                if np.isfinite(integrated).all():
-                    elpd[unit], k[unit], influence = _left_out(integrated)
-            batches += count[unit] * influence
+    scores = _scores(problem, u, terms, count)
+    (elpd, fitted, k), batches = scores.T[:3], count @ scores[:, 3:]
     first_row, last_row = ([rows[end] for rows in terms] for end in (0, -1))
     doubtful = np.flatnonzero(~(k < draws.MAX_PARETO_K) | _sets_bound(problem)[last_row])
     exact = np.zeros(len(count), dtype=bool)
@@ -114,6 +106,73 @@ def leave_one_out(post: WeightedSolution) -> Loo:
         *post.verdict(reason),
         Table(columns | {"elpd": elpd, "pareto_k": k, "refitted": exact}),
     )
+
+
+def _scores(problem: Problem, u: Array, terms: list[Array], count: Array) -> Array:
+    """Return a row for each unit: its elpd, its fitted log density, k, and each batch's influence.
+
+    Among many units that differ only in their time, these are smooth in it, so few are computed.
+    """
+    scores, rest = np.empty((len(terms), 3 + BATCHES)), np.ones(len(terms), dtype=bool)
+    tolerance = np.r_[[_INTERPOLATION_ERROR / count.sum()] * 2, [np.inf] * (1 + BATCHES)]
+    for units, time in _alike(problem, terms):
+        # What is left after taking off the term at one draw is small, and so is easier to foretell.
+        base = np.zeros((len(units), len(tolerance)))
+        base[:, :2] = problem.unitwise(u[:1], [terms[unit] for unit in units]).T
+
+        def values_at(places: Array, units: Array = units, base: Array = base) -> Array:
+            own = [terms[unit] for unit in units[places]]
+            scores[units[places]] = found = _computed(problem, u, own)
+            # No unit is interpolated beside one whose weights have a heavy tail.
+            return np.where(found[:, 2:3] < _FINITE_VARIANCE, found - base[places], np.nan)
+
+        values, computed = by_bisection(time, values_at, tolerance)
+        others = np.delete(np.arange(len(units)), computed)
+        scores[units[others]] = (values + base)[others]
+        scores[units[others], 2] = np.interp(
+            time[others], time[computed], scores[units[computed], 2]
+        )
+        rest[units] = False
+    scores[rest] = _computed(problem, u, [terms[unit] for unit in np.flatnonzero(rest)])
+    return scores
+
+
+def _alike(problem: Problem, terms: list[Array]) -> Iterator[tuple[Array, Array]]:
+    """Yield each large set of units that differ only in one time, and those times' rising links."""
+    samples = problem.samples
+    if len(terms) < _FEWEST_ALIKE or problem.family.design.repair or max(map(len, terms)) > 1:
+        return
+    rows = np.concatenate(terms)
+    lower, upper = samples.lower[0, rows], samples.upper[0, rows]
+    kinds = [lower == upper, np.isinf(upper), lower <= problem.family.floor]
+    time = np.select(kinds, [lower, lower, upper], np.nan)
+    with np.errstate(all="ignore"):
+        link = problem.family.link(time)
+    columns = (*samples.window, *samples.columns.values())
+    keys = pd.DataFrame(dict(enumerate([*kinds, *(own[0, rows] for own in columns)])))
+    keys = keys[np.isfinite(link)]
+    group = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
+    for large in np.flatnonzero(np.bincount(group) >= _FEWEST_ALIKE):
+        units = group.index[group == large].to_numpy()
+        links, first = np.unique(link[units], return_index=True)
+        yield units[first], links
+
+
+def _computed(problem: Problem, u: Array, terms: list[Array]) -> Array:
+    """Return the rows of `_scores` for the units that have these rows of the data."""
+    scores = np.empty((len(terms), 3 + BATCHES))
+    at_once = max(_ROWS // max(map(len, terms), default=1), 1)
+    for first in range(0, len(terms), at_once):
+        logliks = problem.unitwise(u, terms[first : first + at_once])
+        for unit, loglik in enumerate(logliks.T, first):
+            elpd, k, influence = _left_out(loglik)
+            if not k < _FINITE_VARIANCE and problem.family.design.effects:
+                with np.errstate(all="ignore"):
+                    integrated = _over_its_effect(problem, u, terms[unit])
+                if np.isfinite(integrated).all():
+                    elpd, k, influence = _left_out(integrated)
+            scores[unit] = elpd, log_total(loglik) - np.log(len(u)), k, *influence
+    return scores
 
 
 def _left_out(loglik: Array) -> tuple[float, float, Array]:
