@@ -97,6 +97,8 @@ class Arguments:
         self._family = family
         fleet = fleet.with_names(name for name in fleet.columns if name != LAST_REPAIR)
         self._effects = {e.name: _with_levels_of(fleet, e) for e in family.design.effects}
+        if not family.design.repair:
+            _refuse_used_units_of_new_groups(family, self._effects, fleet)
         self._features = [
             self._effects[feature.effect.name].level_of(fleet.columns)
             if feature.effect
@@ -119,6 +121,20 @@ class Arguments:
             for feature, values in zip(family.design.features, self._features, strict=True)
         ]
         return [*features, *parameters[:, :, None]]
+
+
+def _refuse_used_units_of_new_groups(
+    family: Family, extended: Mapping[str, Effect], fleet: Fleet
+) -> None:
+    """Their survival tells of their group's effect, but only together with its failures."""
+    for effect in family.design.effects:
+        unseen = extended[effect.name].level_of(fleet.columns) >= len(effect.levels)
+        if (unseen & (fleet.age > 0)).any():
+            raise InputError(
+                f"some of these units have already run, and their {effect.grouping} is not one in "
+                f"the data; name it, or add that {effect.grouping}'s survivors and failures to the "
+                "data and fit again. For one unit at a time, use predict"
+            )
 
 
 def _with_levels_of(fleet: Fleet, effect: Effect) -> Effect:

@@ -163,3 +163,11 @@ def test_a_table_of_units_leaves_out_those_that_have_left():
     table = {"hours": [1, 2, 3, 4], "state": ["in service", "removed", "failed", "sold"]}
     with pytest.warns(bc.DataWarning, match="no longer in service: 3 rows"):
         assert exponential(WHOLE).predict(table, "F(1)", age="hours")["hours"].tolist() == [1]
+
+
+@pytest.mark.parametrize("lot", [{}, {"lot": [bc.New()]}, {"lot": ["Z"]}])
+def test_used_units_of_an_unknown_lot_are_refused(lot):
+    data = bc.LifeData([1, 2, 3, 4, 5, 6], covariates={"lot": list("AABBCC")})
+    post = bc.fit(data, bc.Model("exponential", rate="~ (1|lot)"), draws=200, seed=1)
+    with pytest.raises(bc.InputError, match="already run, and their lot is not one in the data"):
+        post.forecast(1, fleet={"age": [9], **lot}, age="age")
