@@ -414,6 +414,7 @@ class LifeData:
 
         Where they add anything, ``id``, ``running`` and ``present_age`` follow. New units are the
         last rows. A covariate that has one of those names is given as ``covariate_<name>``.
+        No lower end, and no entry, are -inf.
 
         Examples
         --------
@@ -422,6 +423,14 @@ class LifeData:
         0    3.0    3.0      1
         1    9.0    inf      4
         """
+        data, frame = self.with_new_as_rows(), self._frame()
+        frame["lower"] = np.where(data.no_lower, -np.inf, data.lower)
+        if "entry" in data.truncation:
+            frame["entry"] = np.where(data.no_entry, -np.inf, data.entry)
+        return frame
+
+    def _frame(self) -> pd.DataFrame:
+        """`to_frame`, with the floor in place of no lower end and no entry."""
         import pandas as pd
 
         data = self.with_new_as_rows()
@@ -530,7 +539,10 @@ class LifeData:
         return all(map(np.array_equal, *(data.merged() for data in both)))
 
     def __eq__(self, other: object) -> bool:
-        """Equal data hold the same units, and know the same of each, however they are listed."""
+        """Equal data hold the same units, and know the same of each, however they are listed.
+
+        Where both could be lives they are compared as lives, to which a lower end of 0 is none.
+        """
         if not isinstance(other, LifeData):
             return NotImplemented
         if self.floor != other.floor:
@@ -539,8 +551,8 @@ class LifeData:
             return False
         import pandas as pd
 
-        theirs = other.to_frame().assign(count=lambda frame: -frame["count"])
-        both = pd.concat([self.to_frame(), theirs])
+        theirs = other._frame().assign(count=lambda frame: -frame["count"])
+        both = pd.concat([self._frame(), theirs])
         alike = both.groupby([name for name in both if name != "count"], dropna=False, sort=False)
         return not alike["count"].sum().any()
 
@@ -572,7 +584,7 @@ class LifeData:
 
         lines = [f"LifeData: {self}", self.unit and f"Times are in {self.unit}.", self.source]
         head = "<br>".join(html.escape(line) for line in lines if line)
-        rows = self.to_frame().to_html(max_rows=_ROWS_SHOWN, float_format="{:g}".format, border=0)
+        rows = self._frame().to_html(max_rows=_ROWS_SHOWN, float_format="{:g}".format, border=0)
         return in_a_cell(f"<p>{head}</p>", rows)
 
 

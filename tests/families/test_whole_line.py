@@ -233,3 +233,11 @@ def test_a_report_of_negative_data(tmp_path):
 def test_refusals(refused, words):
     with pytest.raises(bc.InputError, match=words):
         refused()
+
+
+def test_a_frame_keeps_a_limit_of_detection_apart_from_zero():
+    lower, upper = [None, None, 0, 1.5, 2, 3], [1, 1, 1, 1.5, 2, 3]
+    data = bc.LifeData.from_intervals(lower, upper, entry=[None] * 4 + [0, 1])
+    again = bc.read(data.to_frame().to_csv(index=False))
+    for family in "normal", "weibull":
+        assert bc.mle(again, family).loglik == pytest.approx(bc.mle(data, family).loglik)
