@@ -144,7 +144,7 @@ class Catalogue(Analysis):
             return {key: int((units.count[own] * which[own]).sum()) for key, own in rows.items()}
 
         aged, failed = (
-            counted(~units.earlier & (units.times > 0)),
+            counted(~units.earlier & (units.times > units.floor)),
             counted(np.isfinite(units.upper)),
         )
         goes_on = np.pad(

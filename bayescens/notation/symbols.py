@@ -121,7 +121,7 @@ class Notation:
             return self.letters.get(name) or letter(name)
         k = next((k for k, part in enumerate(parts) if part in self._stems), len(parts) - 1)
         stem = self._stems.get(parts[k]) or letter(parts[k])
-        below = [word(part.replace("intercept", "0")) for part in parts[:k] + parts[k + 1 :]]
+        below = [word(re.sub(r"intercept(?!=)", "0", part)) for part in parts[:k] + parts[k + 1 :]]
         if group := re.fullmatch(r"(sd|cor|partial)\((.*)\)", parts[-1]):
             what = {"sd": "SD", "cor": "Cor", "partial": "PCor"}[group[1]]
             stem, below = rf"\mathrm{{{what}}}", [stem, *below[:-1], word(group[2])]

@@ -152,10 +152,10 @@ def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
             )
             contrast, how = "a/b", "times"
             if post.family.signed:
-                contrast, how = "a - b", f"{say.unit} more than".strip()
+                contrast, how = "a - b", f"{say.unit} relative to".strip()
             against = f"{how} that with {named({name: first})}"
             if ratio := say.about(say.formula(contrast, a=at_level, b=at_first), against):
-                longer = say.chance_above(at_level, at_first)
+                longer = say.chance_above(at_level, at_first, signed=post.family.signed)
                 word = "longer" if longer.value >= 0.5 else "shorter"
                 chance = percent(max(longer.value, 1 - longer.value))
                 yield (

@@ -108,9 +108,9 @@ class Writer:
         resolved: Any = tuple((name, self.post.target(part)) for name, part in parts.items())
         return Formula(text, parse(text), resolved)
 
-    def chance_above(self, first: Any, second: Any) -> Estimate:
-        """The probability that one positive target exceeds another."""
-        gap = self.formula("log(a) - log(b)", a=first, b=second)
+    def chance_above(self, first: Any, second: Any, *, signed: bool = False) -> Estimate:
+        """The probability that one target exceeds another. Unless signed, both are positive."""
+        gap = self.formula("a - b" if signed else "log(a) - log(b)", a=first, b=second)
         with np.errstate(all="ignore"):
             return self.post.figure(gap, self.post.estimator.chance(Requirement(gap, ">", 0.0)))
 

@@ -241,3 +241,13 @@ def test_a_frame_keeps_a_limit_of_detection_apart_from_zero():
     again = bc.read(data.to_frame().to_csv(index=False))
     for family in "normal", "weibull":
         assert bc.mle(again, family).loglik == pytest.approx(bc.mle(data, family).loglik)
+
+
+def test_the_words_and_the_counts_of_an_analysis_take_negative_values():
+    times = [-3, -2, -1.5, -1, 0, 1, 2, 3, 1.5, 2.2, 0, -0.2]
+    data = bc.LifeData(times, covariates={"part": list("aaaaaabbbbbb")})
+    assert bc.analyse(data, "normal", by="part").summary()["units"].unique().tolist() == [6]
+    text = " ".join(bc.analyse(data, bc.Model("normal", mu="~ part"), seed=1).text.split())
+    a, b = times[:6], times[6:]
+    chance = 1 - stats.ttest_ind(b, a, alternative="greater").pvalue
+    assert f"it is longer is {chance:.0%}" in text
