@@ -1,7 +1,7 @@
 """From a source and some keys to the data and the settings, by whichever door they came."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -73,10 +73,13 @@ class Case:
         return family, Samples.of(self.data, family.design.row_columns)
 
 
-def open_case(source: Any, keys: Mapping[str, Any], asking: Asking | None = None) -> Case:
+def open_case(
+    source: Any, keys: Mapping[str, Any], asking: Asking | None = None, models: Sequence[str] = ()
+) -> Case:
     """Read the source. ``keys`` are those of a model file, and override any that the source has.
 
-    The options of `read` may stand among them, or under "data".
+    The options of `read` may stand among them, or under "data". ``models`` are any that will be
+    fitted in place of the family.
     """
     given = {key: value for key, value in keys.items() if value is not None}
     suffix = Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else ""
@@ -100,7 +103,7 @@ def open_case(source: Any, keys: Mapping[str, Any], asking: Asking | None = None
         data = for_a_forecast(_as_given(source, reading), covered)
     else:
         reading |= {"forecast_warranty": covered, "by": settings.by}
-        reading = with_signedness(reading, settings.family)
+        reading = with_signedness(reading, settings.family, *models)
         data = read_with(source, reading, current_door().options, ask)
     data = under_a_calendar_warranty(data, settings.forecast)
     for_others_too = "method" in given or stored.keys() & {"methods", "study"}

@@ -43,7 +43,7 @@ def compare(args: Namespace) -> None:
             "--families takes no --family, --formula, --prior, --target or --loss; write a "
             "model in the list, such as \"Model(weibull, scale='~ celsius')\""
         )
-    case = open_case(args.file, keys, asker)
+    case = open_case(args.file, keys, asker, names(args.families) or ())
     check_outputs(args, case.inputs)
     if args.families:
         result = comparisons.of_families(case, names(args.families) or [])

@@ -192,9 +192,10 @@ class ModelFile:
         return given
 
 
-def with_signedness(options: Mapping[str, Any], model: Any) -> dict[str, Any]:
-    """The options of `read`, with whether the model's times may be 0 or less."""
-    signed = bool(model) and Structure.part(model).signed and "zero_before" not in options
+def with_signedness(options: Mapping[str, Any], *models: Any) -> dict[str, Any]:
+    """The options of `read`, with whether any of the models takes times of 0 or less."""
+    signed = any(Structure.part(model).signed for model in models if model)
+    signed = signed and "zero_before" not in options
     return {**options, "signed": signed}
 
 

@@ -219,3 +219,16 @@ def test_a_coefficient_of_a_spline_takes_a_prior(run, tmp_path):
     prior = "--prior", "rate.bs(gap,df=3)[1]=Normal(mu=0, sigma=2)"
     text = run("fit", "b.csv", *model, *prior, "--at", "gap=4")
     assert "rate.bs(gap,df=3)[1] ~ Normal(0, 2)" in text
+
+
+def test_a_comparison_reads_negative_times_if_one_of_its_families_can(run, tmp_path):
+    (tmp_path / "b.csv").write_text("time,status\n-1,F\n0,F\n0.4,F\n1,F\n1.7,F\n2,S\n")
+    text = run("compare", "b.csv", "--families", "normal,weibull", "--draws", 200)
+    assert "undefined" in next(line for line in text.splitlines() if line.startswith("weibull"))
+
+
+def test_a_new_lot_as_a_condition(run, tmp_path):
+    rows = "".join(f"{1 + k % 5},{'ABC'[k % 3]}\n" for k in range(15))
+    (tmp_path / "b.csv").write_text("time,lot\n" + rows)
+    model = "--family", "exponential", "--formula", "rate=~ (1|lot)", "--draws", 200
+    assert "lot=New()" in run("fit", "b.csv", *model, "--at", "lot=New()", "--target", "B10")

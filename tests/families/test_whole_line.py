@@ -251,3 +251,33 @@ def test_the_words_and_the_counts_of_an_analysis_take_negative_values():
     a, b = times[:6], times[6:]
     chance = 1 - stats.ttest_ind(b, a, alternative="greater").pvalue
     assert f"it is longer is {chance:.0%}" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "lower", "upper"),
+    [
+        (
+            "age,tested,failed\n-1,9,1\n2,9,9",
+            {"one_shot": True},
+            [-np.inf, -1, -np.inf],
+            [-1, np.inf, 2],
+        ),
+        (
+            "age,tested,failed\n1,9,1\n2,9,9",
+            {"one_shot": True},
+            [-np.inf, 1, -np.inf],
+            [1, np.inf, 2],
+        ),
+        ("time\n-1\n-3\n0", {"runout": 0}, [-1, -3, 0], [-1, -3, np.inf]),
+    ],
+)
+def test_the_readers_options_on_the_whole_line(text, options, lower, upper):
+    data = bc.read(text, signed=True, **options)
+    assert sorted(zip(data.lower, data.upper, strict=True)) == sorted(
+        zip(lower, upper, strict=True)
+    )
+
+
+def test_a_column_is_not_passed_over_for_being_negative():
+    with pytest.raises(bc.InputError, match="time="):
+        bc.read("y,status,x\n-1,1,3\n-2,0,4\n-1.5,1,7\n-.2,1,9\n1,1,12", signed=True)

@@ -23,6 +23,7 @@ class Columns(list["Column"]):
 
     def __init__(self, columns: Iterable["Column"]) -> None:
         super().__init__(columns)
+        self.signed = False  # whether a time may be negative
         self._passing: dict[object, list[Column]] = {}
         for position, column in enumerate(self):
             column.position, column.table = position, self

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescens.common.arguments import listed, positive, whole
+from bayescens.common.arguments import listed, positive, real, whole
 from bayescens.errors import InputError
 from bayescens.io.reading import dates
 from bayescens.io.reading.column import Column
@@ -92,9 +92,12 @@ class Options:
         for name in _SWITCHES:
             if getattr(self, name) not in (None, True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
-        for name in ("runout", "zero_before", "warranty"):
+        for name in ("zero_before", "warranty"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
+        if self.runout is not None:
+            check = real if self.signed else positive
+            check("runout", self.runout)
         if self.signed and self.zero_before:
             raise InputError("signed takes a 0 as it is, and zero_before moves it; give one")
         if self.until not in (None, "last"):
@@ -107,7 +110,7 @@ class Options:
         for line in (*self.skip_lines, *self.keep_lines):
             whole("each of skip_lines and keep_lines", line)
         status = self.failure or self.named.keys() & {"event", "censored"}
-        if sum(map(bool, (status, self.all_failed, self.runout))) > 1:
+        if sum(map(bool, (status, self.all_failed, self.runout is not None))) > 1:
             raise InputError("all_failed and runout are each for a file with no status; give one")
         if {"event", "censored"} <= self.named.keys():
             raise InputError(

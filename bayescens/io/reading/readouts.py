@@ -14,7 +14,7 @@ from bayescens.io.reading.vocabulary import CUMULATIVE
 def readouts(fields: Fields) -> Parts:
     options, roles = fields.options, fields.roles
     time = fields.numbers("time") if "time" in roles else fields.numbers("upper", np.inf)
-    before = fields.numbers("lower", 0.0) if "lower" in roles else None
+    before = fields.numbers("lower", -np.inf) if "lower" in roles else None
     failed, removed = fields.numbers("failed", 0.0), fields.optional("removals", 0.0, 0.0)
     previous, following = _neighbours(fields, time)
     if "id" in roles and "removals" not in roles:  # a unit runs on from its last inspection
@@ -43,7 +43,7 @@ def readouts(fields: Fields) -> Parts:
                 f"beside {roles['tested']}, give one_shot or inspected, not cumulative"
             )
         if options.one_shot or not (same_units or cumulative):
-            return [(0 * time, time, failed), (time, never, tested - failed)]
+            return [(-never, time, failed), (time, never, tested - failed)]
         if (
             options.one_shot is None
             and before is None

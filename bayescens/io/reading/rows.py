@@ -29,7 +29,7 @@ def life_data(assignment: Assignment, bare: bool = False) -> LifeData:
     _check_other_columns(fields)
     options, roles = fields.options, fields.roles.keys()
     shown = roles & {"status", "upper", "failed", "removals", "suspensions", "shipped"}
-    if (options.runout and shown) or (options.all_failed and "status" in shown):
+    if (options.runout is not None and shown) or (options.all_failed and "status" in shown):
         raise InputError(
             f"{fields.roles[min(shown)]} says which units failed; leave out runout and all_failed, "
             "or pass that column to ignore"

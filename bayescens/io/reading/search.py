@@ -60,6 +60,8 @@ def _weigh(evidence: Evidence, *columns: Column) -> float:
 def assignments(table: Table, options: Options) -> list[Assignment]:
     """The best first."""
     named = options.columns(table)
+    for column in table.columns:
+        column.table.signed = bool(options.signed)
     if {"time", "upper"} <= named.keys():
         named.setdefault("lower", named.pop("time"))
     closed = {*named.values(), *table.each_named([*options.ignore, *options.covariates])}
@@ -128,7 +130,7 @@ def _candidates(role: str, free: list[Column]) -> Iterator[Column]:
 def _grown(
     beam: list[Partial], role: str, free: list[Column], options: Options
 ) -> Iterator[Partial]:
-    if role == "status" and (options.all_failed or options.runout):
+    if role == "status" and (options.all_failed or options.runout is not None):
         free = [column for column in free if weight(role, column) > _PLAIN]  # to be refused
     codes = {token(str(code)) for code in options.failure} if role == "status" else set()
     weights = {column: weight(role, column) for column in _candidates(role, free)}
