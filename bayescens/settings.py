@@ -20,6 +20,7 @@ from bayescens.inference.solution import INTERVAL_KINDS, resolve_losses
 from bayescens.io.model_file import model_of
 from bayescens.io.reading.read import read_table
 from bayescens.losses import Loss
+from bayescens.models.kinds.effects import New
 from bayescens.models.kinds.specification import Modelled
 from bayescens.models.likelihood import is_spacings
 from bayescens.models.priors import Priors
@@ -167,7 +168,7 @@ def _arguments(decision: str, kind: type[T], given: Any) -> T:
 def _conditions(at: Any) -> Mapping[str, Any]:
     if not isinstance(at, Mapping):
         raise InputError(f"at must give conditions by name, such as celsius = 10, not {at!r}")
-    return at
+    return {name: New() if value == "New()" else value for name, value in at.items()}
 
 
 def _column(by: Any) -> str:
