@@ -38,7 +38,10 @@ def _pile_up(draws: Array, ends: tuple[float, float], natural: tuple[float, floa
 @step("varying the priors")
 def prior_sensitivity(post: WeightedSolution) -> pd.DataFrame:
     if not post.priors:
-        raise InputError("the priors of these draws are unknown; give them to from_draws")
+        raise InputError(
+            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
+            "your own, use your PyMC model"
+        )
     names = post.family.params
     theta = post.theta[..., : len(names)].reshape(-1, len(names))
     low, high = np.transpose(post.family.bounds)

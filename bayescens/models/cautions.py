@@ -11,11 +11,12 @@ from bayescens.models.problem import Problem
 def likely_mistakes(problem: Problem) -> Iterator[str]:
     family = problem.family
     parameters = range(family.width, family.width + len(family.params))
+    predicted = [predictor.parameter for predictor in family.design.predictors]
     for name, tape in family.design.quantities.items():
         varies, fitted = (
             tape.depends_on(k)[tape.outputs[0]] for k in (range(family.width), parameters)
         )
-        if varies and not fitted:
+        if varies and not fitted and name not in predicted:
             yield (
                 f"the formula of {name} has no coefficient, so {name} is taken as known; to fit "
                 "a linear predictor, start the formula with ~"

@@ -34,7 +34,10 @@ def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Any:
     coordinates, and then each layer.
     """
     if problem.priors is None:
-        raise InputError("the priors of these draws are unknown; give them to from_draws")
+        raise InputError(
+            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
+            "your own, use your PyMC model"
+        )
     pm, family, in_no_layer = library("pymc"), problem.family, unlayered(problem)
     levels = {dimension(effect): effect.labels for effect in family.design.effects}
     parameters: dict[int, Tensor] = {}

@@ -179,7 +179,10 @@ def prior_posterior(post: Solution, *, ax: Any = None) -> Any:
     """
     fit = weighted(post)
     if not fit.problem.priors:
-        raise InputError("the priors of these draws are unknown; give them to from_draws")
+        raise InputError(
+            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
+            "your own, use your PyMC model"
+        )
     axes = _panels(len(fit.priors), ax)
     for j, (panel, (name, given)) in enumerate(zip(axes, fit.priors.items(), strict=True)):
         if not _density(panel, fit, fit.target(name), "posterior"):
