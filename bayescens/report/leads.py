@@ -150,16 +150,16 @@ def comparisons(say: Writer, use: Conditions) -> Iterator[str]:
             life, at_level, at_first = _lives_to_compare(
                 say, {**use, name: level}, {**use, name: first}
             )
-            contrast, how = "a/b", "times"
+            subject, other = f"The {life} life with {named({name: level})}", named({name: first})
+            contrast, after = "a/b", f"times that with {other}"
             if post.family.signed:
-                contrast, how = "a - b", f"{say.unit} relative to".strip()
-            against = f"{how} that with {named({name: first})}"
-            if ratio := say.about(say.formula(contrast, a=at_level, b=at_first), against):
+                subject, contrast, after = f"{subject}, less that with {other},", "a - b", say.unit
+            if ratio := say.about(say.formula(contrast, a=at_level, b=at_first), after):
                 longer = say.chance_above(at_level, at_first, signed=post.family.signed)
                 word = "longer" if longer.value >= 0.5 else "shorter"
                 chance = percent(max(longer.value, 1 - longer.value))
                 yield (
-                    f"The {life} life with {named({name: level})} is {ratio}. The probability "
+                    f"{subject} is {ratio}. The probability "
                     f"that it is {word} is {chance}{say.flag(longer, note=False)}."
                 )
 

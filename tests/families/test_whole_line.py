@@ -248,9 +248,10 @@ def test_the_words_and_the_counts_of_an_analysis_take_negative_values():
     data = bc.LifeData(times, covariates={"part": list("aaaaaabbbbbb")})
     assert bc.analyse(data, "normal", by="part").summary()["units"].unique().tolist() == [6]
     text = " ".join(bc.analyse(data, bc.Model("normal", mu="~ part"), seed=1).text.split())
-    a, b = times[:6], times[6:]
-    chance = 1 - stats.ttest_ind(b, a, alternative="greater").pvalue
-    assert f"it is longer is {chance:.0%}" in text
+    # Under these priors the chance is 1 less the p-value.
+    assert stats.ttest_ind(times[6:], times[:6], alternative="greater").pvalue < 0.005
+    assert "less that with part = a, is about 2.5" in text
+    assert "it is longer is over 99%" in text
 
 
 @pytest.mark.parametrize(
@@ -279,5 +280,5 @@ def test_the_readers_options_on_the_whole_line(text, options, lower, upper):
 
 
 def test_a_column_is_not_passed_over_for_being_negative():
-    with pytest.raises(bc.InputError, match="time="):
+    with pytest.warns(bc.DataWarning, match="the time may be 'x'"):
         bc.read("y,status,x\n-1,1,3\n-2,0,4\n-1.5,1,7\n-.2,1,9\n1,1,12", signed=True)

@@ -65,7 +65,7 @@ def named_dimensions(idata: Any, family: Family, data: LifeData) -> dict[str, di
                     f"say which units are whose; give {name} the dims of a covariate, as in "
                     'dims="lot". For a regression, pass a Model, and draws of its coefficients'
                 )
-            # Without coordinates xarray counts from 0, which numbered levels could match by mistake.
+            # Without coordinates xarray counts from 0, which numbered levels might match.
             named = variable[dimension].values.tolist() if dimension in variable.coords else []
             labels = list(map(label, named))
             used = map(label, data.columns[dimension][~missing(data.columns[dimension])])
