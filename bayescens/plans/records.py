@@ -45,7 +45,7 @@ class Records(Plan):
     --------
     >>> bc.Records(3).censor([4, 2, 6, 5, 9]).to_frame()
        lower  upper  count  entry
-    0    4.0    4.0      1    0.0
+    0    4.0    4.0      1   -inf
     1    6.0    6.0      1    4.0
     2    9.0    9.0      1    6.0
     """
