@@ -436,7 +436,7 @@ def log_likelihood(structure, data, theta):
     total, frame = 0.0, data.to_frame().astype(object)
     for row in frame.where(frame.notna(), None).to_dict("records"):
         law = structure.law(theta, row)
-        entry, cutoff = row.get("entry", data.floor), row.get("cutoff", np.inf)
+        entry, cutoff = max(row.get("entry", -np.inf), data.floor), row.get("cutoff", np.inf)
         if structure.kept:  # each row of a simulated log enters at the last repair
             shed = (1 - structure.kept(theta)) * entry
             ending = law.pdf if row["lower"] == row["upper"] else law.sf
