@@ -54,6 +54,20 @@ SLOW_CASES = (
     "test_a_mode_on_the_whole_line",
     "test_it_is_saved_reported",
     "test_figures_match_their_closed_forms",
+    "test_init_overwrites_nothing",
+    "test_decisions_by_every_door",
+    "test_a_run_beside_a_manuscript_and_its_data",
+    "test_from_draws[None]",
+    "test_a_flag[--no-study]",
+    "test_a_kink_keeps_its_rows",
+    "test_each_setting_changes_the_answer_or_is_refused[draws]",
+    "test_classical_intervals_and_mps_run_in_a_study",
+    "test_every_kind_of_model[step]",
+    "test_every_kind_of_model[competing]",
+    "test_a_report_of_negative_data",
+    "test_a_trial_notices_lost_survivors_and_lost_modes",
+    "test_a_broken_study_says_how_to_resume[worker]",
+    "test_each_setting_changes_the_answer_or_is_refused[forecast_by_level]",
 )
 # So are all the cases of these but the first.
 SLOW_SWEEPS = (
