@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import tempfile
 import traceback
 import warnings
@@ -415,11 +416,16 @@ class Trial:
     def same_statuses(self, first, second):
         """A sampler's own noise can change a status, but not a verdict on the far tail."""
         noisy = self.method in EXACT and self.method != "quadrature"
-        verdicts = [
-            ["far tail" in reason if noisy else status for _, _, status, reason in found]
-            for found in (first, second)
-        ]
-        assert verdicts[0] == verdicts[1], f"{first} {second}"
+        for (*_, status, reason), (*_, other, why) in zip(first, second, strict=True):
+            if noisy:
+                assert ("far tail" in reason) == ("far tail" in why), f"{first} {second}"
+            elif not self.is_borderline(reason or why):
+                assert status == other, f"{first} {second}"
+
+    def is_borderline(self, reason):
+        """Past three parameters an expansion is judged by a coarse grid, good to about 0.1 SD."""
+        gap = re.match(r"the expansion is ([\d.]+) posterior standard deviations", reason)
+        return bool(gap) and float(gap[1]) < 0.35 and self.result.problem.size > 3
 
     def use_order(self):
         other = fit(replace(self.problem, reversed_parts=True))
