@@ -33,7 +33,7 @@ def pooled(expected: Expected, count: Array, times: Array) -> tuple[Array, Array
 
     def sums(rows: Array, units: Array) -> Array:
         """The shape is (2, 2 * times, runs): the chances' sums, and then their squares' sums."""
-        found, before = [], 0.0
+        found, before = [], np.zeros(1)
         for time in times:
             so_far = expected(checking, rows, time)
             found += [[own @ units, own**2 @ units] for own in (so_far - before, so_far)]
