@@ -300,3 +300,9 @@ def test_a_lot_that_is_lettered_f_has_not_failed(letters, status):
     data = bc.read("hours,status,lot\n" + rows)
     post = bc.fit(data, bc.Model("exponential", rate="~ lot"), method="quadrature")
     assert post.forecast(1)["status"].item() == status
+
+
+def test_a_last_unit_with_no_lower_end_is_no_summary():
+    rows = "".join(f"{t},{t},1\n" for t in (2.19, 0.67, 2.09, 2.21, 0.6, 1.01, 1.75))
+    data = bc.read("lower,upper,count\n" + rows + "2.33,,2\n,0.6,1\n")
+    assert (data.n, data.counts["left-censored"], data.doubts) == (10, 1, ())

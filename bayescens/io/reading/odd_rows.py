@@ -11,11 +11,12 @@ from bayescens.io.reading.cells import is_number, last_digit, token
 from bayescens.io.reading.column import Column
 from bayescens.io.reading.options import Options, Undecided
 from bayescens.io.reading.table import Table, line_list
-from bayescens.io.reading.vocabulary import SUMMARIES
+from bayescens.io.reading.vocabulary import LOWER_NAMES, SUMMARIES, UPPER_NAMES
 
 _MOST_SUMMARIES = 8
 _MOST_COLUMNS = 30  # that are looked at for a summary
 _FEWEST_SUMMED = 3
+_ENDS = LOWER_NAMES | UPPER_NAMES
 
 
 def questions(table: Table, options: Options) -> Iterator[Undecided]:
@@ -67,7 +68,9 @@ def _summaries(table: Table) -> Array:
         """Units share their words, as summaries do not. An unusual label adds to the case."""
         if any(c.levels[k] in c.levels[units] and not c.blank[k] for c in texts for k in rows):
             return False
-        stand_out = any(_shapes(c, rows[:1]).isdisjoint(_shapes(c, units[-50:])) for c in columns)
+        # An empty end of an interval is that of a censored unit, however rare.
+        telling = [c for c in columns if not (c.blank[rows[0]] and c.stem in _ENDS)]
+        stand_out = any(_shapes(c, rows[:1]).isdisjoint(_shapes(c, units[-50:])) for c in telling)
         return all(_is_summary(values[k], values[units], stand_out) for k in rows)
 
     start = 0
