@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from bayescens.common.markup import spelt_out_controls
 from bayescens.errors import InputError
-from bayescens.inference.solution import Solution, WeightedSolution
+from bayescens.inference.solution import ClassicalSolution, Solution, WeightedSolution
 
 MODEL, DATA = "#1f6fb2", "#1c1c1c"
 COLOURS = ("#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0072b2", "#7f7f7f")
@@ -29,6 +29,11 @@ def weighted(post: Solution) -> WeightedSolution:
 
 def fitted(post: Solution) -> Solution:
     """A posterior, or a classical estimate to draw in its place."""
+    if isinstance(post, ClassicalSolution) and post.curve_draws is None:
+        raise InputError(
+            "some parameter has no estimate, so there is no curve to draw; use a simpler model, or "
+            "fit with proper priors"
+        )
     return post if getattr(post, "curve_draws", None) is not None else weighted(post)
 
 

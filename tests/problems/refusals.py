@@ -35,7 +35,9 @@ def _no_maximum(trial):
 
 
 def _no_estimate(trial):
-    return trial.method in CLASSICAL and np.isnan(trial.result.loglik)
+    """There is no maximum, or it is not unique."""
+    estimates = (trial.result.estimate(name).value for name in trial.result.family.params)
+    return trial.method in CLASSICAL and np.isnan(list(estimates)).any()
 
 
 # The steps that may be refused; when; and words that the refusal must have.
@@ -49,7 +51,7 @@ ALLOWED = [
     ),
     (f"{_OF_DRAWS} {_WITH_BANDS}", lambda trial: trial.method not in EXACT, "needs draws or nodes"),
     (_OF_ONE_CURVE, lambda trial: trial.method not in EXACT + CLASSICAL, "needs draws or nodes"),
-    (_OF_ONE_CURVE, _no_estimate, "needs draws or nodes"),
+    (_OF_ONE_CURVE, _no_estimate, "some parameter has no estimate"),
     ("trace autocorrelation rank", _method_is("quadrature", "importance"), "needs chains"),
     ("pair", lambda trial: len(trial.result.family.params) == 1, "has only one parameter"),
     ("mcf", _structure_is_not("repaired", "partly_repaired"), "fit a Repairable model"),
