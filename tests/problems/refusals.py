@@ -51,7 +51,7 @@ ALLOWED = [
     ),
     (f"{_OF_DRAWS} {_WITH_BANDS}", lambda trial: trial.method not in EXACT, "needs draws or nodes"),
     (_OF_ONE_CURVE, lambda trial: trial.method not in EXACT + CLASSICAL, "needs draws or nodes"),
-    (_OF_ONE_CURVE, _no_estimate, "some parameter has no estimate"),
+    (f"{_OF_ONE_CURVE} {_WITH_BANDS}", _no_estimate, "some parameter has no estimate"),
     ("trace autocorrelation rank", _method_is("quadrature", "importance"), "needs chains"),
     ("pair", lambda trial: len(trial.result.family.params) == 1, "has only one parameter"),
     ("mcf", _structure_is_not("repaired", "partly_repaired"), "fit a Repairable model"),
