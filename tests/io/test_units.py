@@ -306,3 +306,9 @@ def test_a_last_unit_with_no_lower_end_is_no_summary():
     rows = "".join(f"{t},{t},1\n" for t in (2.19, 0.67, 2.09, 2.21, 0.6, 1.01, 1.75))
     data = bc.read("lower,upper,count\n" + rows + "2.33,,2\n,0.6,1\n")
     assert (data.n, data.counts["left-censored"], data.doubts) == (10, 1, ())
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", "about 0.4"])
+def test_a_first_unit_with_no_time_is_not_taken_for_the_header(cell):
+    with pytest.raises(bc.InputError, match="line 2"):
+        bc.read(f"strength,status\n{cell},failed\n0.7,failed\n1.1,failed\n2,running\n")

@@ -216,6 +216,8 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
     first = valued.index(True) if any(valued) else len(top)
     while first > 1 and len(top[first - 1].cells) > 1 and any(map(_is_value, top[first - 1].cells)):
         first -= 1
+    while first > 1 and _lacks_only_its_time(top, first - 1):
+        first -= 1
     if (
         first > 1
         and _of_units(top[first - 1])
@@ -229,6 +231,15 @@ def _header(rows: list[Row], named: Sequence[str]) -> int | None:
         ):
             return None
     return first - 1 if first else None
+
+
+def _lacks_only_its_time(rows: list[Row], i: int) -> bool:
+    """Whether a row with no number is a unit, since a word of it recurs in the same column."""
+    cells = rows[i].cells
+    pairs = (pair for row in rows[i + 1 :] for pair in zip(cells, row.cells, strict=False))
+    recurs = any(own == below and not is_blank(own) for own, below in pairs)
+    repeated_header = any(row.cells == cells for row in rows[i + 1 :])
+    return recurs and not repeated_header and len(cells) == len(rows[i - 1].cells)
 
 
 def _is_a_header(rows: list[Row], i: int) -> bool:
