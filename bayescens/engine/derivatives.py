@@ -51,9 +51,9 @@ def _terms(size: int, order: int) -> list[tuple[int, ...]]:
 
 @cache
 def _layout(size: int, order: int) -> list[Array]:
-    terms = _terms(size, order)
+    places = {term: k for k, term in enumerate(_terms(size, order))}
     return [
-        np.reshape([terms.index(tuple(sorted(t))) for t in product(range(size), repeat=k)], shape)
+        np.reshape([places[tuple(sorted(t))] for t in product(range(size), repeat=k)], shape)
         for k, shape in enumerate((size,) * k for k in range(order + 1))
     ]
 

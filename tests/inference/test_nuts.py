@@ -10,16 +10,22 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import signal
+from scipy.interpolate import BSpline
 
 import bayescens as bc
 from bayescens import priors
 from bayescens.engine import native
+from bayescens.engine.tracing import trace
 from bayescens.inference.geometry.propriety import locate_mass
-from bayescens.inference.geometry.transport import transport_maps
+from bayescens.inference.geometry.transport import TransportMap, transport_maps
+from bayescens.inference.geometry.transport_code import SEGMENTS
 from bayescens.inference.mcmc import nutpie
 from bayescens.inference.mcmc.convergence import rhat_and_ess
 from bayescens.inference.mcmc.diagnostics import check_chains
 from bayescens.inference.mcmc.transported import transported
+from bayescens.models.coordinates import Coordinates
+from bayescens.models.likelihood import Block
+from bayescens.models.problem import LogDensity
 from tests import validation
 from tests.reference import CASES
 
@@ -206,3 +212,34 @@ def test_replicates_drawn_together_each_have_their_own_posterior(spoiled, monkey
     assert sizes[0] == 25
     assert len(sizes) > 25 if spoiled else len(sizes) < 5
     assert row["distance_sd"] < 0.04  # an ESS of 1000 would give 0.025
+
+
+@pytest.mark.parametrize(("size", "leading"), [(1, 0), (3, 2), (7, 3)])
+def test_a_map_is_its_splines_and_its_gradient_is_that_of_its_values(size, leading):
+    rng, (rows, columns) = np.random.default_rng(size), np.tril_indices(size)
+    control = 0.1 * rng.standard_normal((SEGMENTS + 3, len(rows)))
+    control[:, 0] += np.arange(SEGMENTS + 3)
+    transport = TransportMap(leading, -6.0, 0.25, control / 20)
+    splines = BSpline(-6.0 + 0.25 * np.arange(-3, SEGMENTS + 4), control / 20, 3)
+    coordinates = Coordinates.real(size)
+    bowl = trace(
+        lambda *u: -sum((k + 1) * (u[k] - u[k - 1] / 2) ** 2 for k in range(size)), 3 * size
+    )
+    row = Block(-1, np.zeros((1, 0)), np.ones(1), np.zeros(1, int), np.zeros(1, int))
+    log_density = LogDensity(coordinates, [(bowl, row)])
+    density = transported(log_density, [0], [transport])
+    for z in rng.normal(0, 2, (5, size)):
+        square = np.zeros((size, size))
+        square[rows, columns] = splines(z[0])
+        logs = square.diagonal()[1:].copy()
+        square[range(1, size), range(1, size)] = np.exp(logs)
+        first, *others = square @ np.r_[1, z[1:]]
+        u = np.insert(others, leading, first)
+        log_jacobian = np.log(splines(z[0], 1)[0]) + logs.sum()
+        assert np.append(*transport(z[None])) == pytest.approx([*u, log_jacobian])
+        assert density.expanded(z) == pytest.approx(u)
+        value, gradient = density(z)
+        assert value == pytest.approx(log_density.at(u[None], [0])[0] + log_jacobian)
+        steps = 1e-6 * np.eye(size)
+        differences = [(density(z + step)[0] - density(z - step)[0]) / 2e-6 for step in steps]
+        assert gradient == pytest.approx(differences, rel=1e-5, abs=1e-6)
