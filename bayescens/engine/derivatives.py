@@ -44,6 +44,19 @@ def unpack(flat: Array, size: int, order: int) -> list[Array]:
     return [flat[..., index] for index in _layout(size, order)]
 
 
+def places_of_derivatives(chosen: Array, size: int, order: int) -> tuple[Array, int]:
+    """Where the derivatives in some of the inputs lie among all of them, and how many all are.
+
+    Each row of ``chosen`` is a rising list of inputs, and gives a row of places.
+    """
+    layout = _layout(size, order)
+    found = [
+        np.broadcast_to(layout[len(term)][*chosen.T[list(term)]], len(chosen))
+        for term in _terms(chosen.shape[1], order)
+    ]
+    return np.column_stack(found).astype(np.int64, order="C"), len(_terms(size, order))
+
+
 @cache
 def _terms(size: int, order: int) -> list[tuple[int, ...]]:
     return [t for k in range(order + 1) for t in combinations_with_replacement(range(size), k)]

@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ _MANY, _SHORT = 500, 400  # rows and steps, with which wider vectors repay their
 _FEW = 4  # parameters; with more, wider vectors run out of registers
 _ZERO = ("const", "0.0")
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 6)
-_ARRAYS = "ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out"
+HEAD = (
+    "@rowsum(i64 %n, ptr %points, ptr %sample, ptr %constants, ptr %table, ptr %offsets, ptr %out)"
+)
 
 
 def _nonzero_outputs(tape: Tape) -> list[tuple[int, int]]:
@@ -31,7 +34,25 @@ def _aligned(shape: tuple[int, ...]) -> Array:
     return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
-class RowSum:
+class Summing:
+    """A compiled function with the signature `HEAD`, which takes ``steps`` for each row."""
+
+    def __init__(self, engine: Any, steps: int) -> None:
+        self._engine, self.steps = engine, steps
+        self.address: int = engine.get_function_address("rowsum")
+        self._function = _PROTOTYPE(self.address)
+
+    def add(self, points: Array, sample: Array, constants: Array, *rest: Array) -> None:
+        """``rest`` is the table, each sample's offset into it, and the output; all contiguous."""
+        self._function(len(points), *(a.ctypes.data for a in (points, sample, constants, *rest)))
+
+    def bound(self, *arrays: Array) -> Callable[[], None]:
+        """`add`, for arrays that are refilled between calls."""
+        addresses = [a.ctypes.data_as(ctypes.c_void_p) for a in arrays]  # these keep them alive
+        return partial(self._function, len(arrays[0]), *addresses)
+
+
+class RowSum(Summing):
     """Adds ``sum(count * tape(point, constants, row))`` to an array, with no temporaries.
 
     The tape's inputs are ``size`` coordinates of a point, then ``2 * size`` constants of its
@@ -40,14 +61,12 @@ class RowSum:
     """
 
     def __init__(self, tape: Tape, size: int, optimised: bool = True, lanes: int = LANES) -> None:
-        self.steps, self._parts = len(tape.nodes), hoisted(tape, 3 * size, 3 * size)
+        self._parts = hoisted(tape, 3 * size, 3 * size)
         self._lanes, code = lanes, Writer()
         wide = VectorWriter(code, lanes, inline=not self._parts.long)
-        with code.function(f"@rowsum(i64 %n, {_ARRAYS})"):
+        with code.function(HEAD):
             self._write(code, wide, tape, size)
-        self._engine = code.compile(optimised=optimised)
-        self.address: int = self._engine.get_function_address("rowsum")
-        self._function = _PROTOTYPE(self.address)
+        super().__init__(code.compile(optimised=optimised), len(tape.nodes))
 
     def prepare(
         self, columns: Array, count: Array, sample: Array, samples: int
@@ -71,15 +90,6 @@ class RowSum:
         head = [np.broadcast_to(live, index.shape), count[index] * (np.arange(lanes) < live)]
         table = _aligned((len(index), len(head) + len(features), lanes))
         return np.stack([*head, *features], axis=1, out=table), offsets
-
-    def add(self, points: Array, sample: Array, constants: Array, *rest: Array) -> None:
-        """``rest`` is the table, each sample's offset into it, and the output; all contiguous."""
-        self._function(len(points), *(a.ctypes.data for a in (points, sample, constants, *rest)))
-
-    def bound(self, *arrays: Array) -> Callable[[], None]:
-        """`add`, for arrays that are refilled between calls."""
-        addresses = [a.ctypes.data_as(ctypes.c_void_p) for a in arrays]  # these keep them alive
-        return partial(self._function, len(arrays[0]), *addresses)
 
     def _write(self, code: Writer, wide: VectorWriter, tape: Tape, size: int) -> None:
         width, features, lanes = len(tape.outputs), self._parts.features, wide.lanes
@@ -144,13 +154,14 @@ def _compiled(kind: type[RowSum], tape: Tape, size: int, optimised: bool, lanes:
     return kind(tape, size, optimised, lanes)
 
 
-def compiled(tape: Tape, size: int, sample: Array) -> RowSum:
-    """For rows that belong to these samples.
+def compiled(tape: Tape, size: int, sample: Array, *, one_point: bool = False) -> RowSum:
+    """For rows that belong to these samples, and perhaps for calls of ``one_point`` each.
 
     A very long formula of a few rows takes longer to optimise than that would save.
     """
     rows = np.bincount(sample)
-    kind, lanes = _OneRow if rows.max() == 1 and len(sample) >= LANES else RowSum, LANES
+    by_points = rows.max() == 1 and len(sample) >= LANES and not one_point
+    kind, lanes = _OneRow if by_points else RowSum, LANES
     if len(sample) >= _MANY and len(tape.nodes) < _SHORT and size <= _FEW:
         # Wider vectors keep the processor busier, so their cost grows more slowly than they do.
         lanes = min((LANES, 2 * LANES, 4 * LANES), key=lambda n: np.ceil(rows / n).sum() * n**0.8)

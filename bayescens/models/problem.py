@@ -13,7 +13,7 @@ from bayescens.common.specs import FrozenMap
 from bayescens.common.types import Array
 from bayescens.data.lifedata import FAILURE
 from bayescens.data.samples import Samples
-from bayescens.engine import rowsum
+from bayescens.engine import sparse
 from bayescens.engine.derivatives import derivatives, unpack
 from bayescens.engine.tape import Builder, Tape
 from bayescens.errors import InputError
@@ -57,7 +57,7 @@ class LogDensity:
         self.bounds = np.ascontiguousarray(coordinates.bounds, dtype=float)
         self._parts = parts
         self._cancels = any((block.count < 0).any() for _, block in parts)
-        self._bound: dict[int, list[tuple[rowsum.RowSum, Array, Array]]] = {}
+        self._bound: dict[int, list[sparse.Kernel]] = {}
 
     @property
     def cost(self) -> float:
@@ -65,15 +65,15 @@ class LogDensity:
         steps = sum(len(tape.nodes) * len(block.count) for tape, block in self._parts)
         return steps / len(self.bounds)
 
-    def kernels(self, order: int) -> list[tuple[rowsum.RowSum, Array, Array]]:
-        """Each part's compiled code, its table of rows, and each sample's offset into that."""
+    @cached_property
+    def terms(self) -> list[sparse.Term]:
+        parts = ((tape, sparse.Rows(b.ends, b.count, b.sample)) for tape, b in self._parts)
+        return sparse.grouped(parts, self.size)
+
+    def kernels(self, order: int) -> list[sparse.Kernel]:
+        """Each term's compiled code, its table of rows, and each sample's offset into that."""
         if order not in self._bound:
-            wrt, bound = tuple(range(self.size)), []
-            for tape, block in self._parts:
-                code = rowsum.compiled(derivatives(tape, wrt, order), self.size, block.sample)
-                rows = block.ends, block.count, block.sample, len(self.bounds)
-                bound.append((code, *code.prepare(*rows)))
-            self._bound[order] = bound
+            self._bound[order] = [sparse.kernel(term, order, self.bounds) for term in self.terms]
         return self._bound[order]
 
     def _sum(self, u: Array, sample: Array, order: int) -> Array:
