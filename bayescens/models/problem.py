@@ -187,10 +187,10 @@ class Problem:
         It is 1 for a stretched coordinate, follows the range of a slope's feature, and is
         otherwise 0. A maximum with a huge deviation on this scale is a drift towards a limit.
         """
-        scales = self.coordinates.logarithmic.astype(float)
+        scales, columns = self.coordinates.logarithmic.astype(float), self.samples[:1].columns
         for name, feature in self.family.design.slopes.items():
-            if name in self.family.params and set(feature.needs) <= self.samples.columns.keys():
-                values = feature.compute(self.samples[:1].columns)
+            if name in self.family.params and set(feature.needs) <= columns.keys():
+                values = feature.compute(columns)
                 scales[self.family.params.index(name)] = _SLOPE_SCALE * np.ptp(values)
         return scales
 

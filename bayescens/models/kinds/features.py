@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Callable, Collection, Sequence
 from functools import partial, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -100,9 +101,19 @@ def level_places(name: str, levels: Sequence[str], columns: Columns) -> Array:
     return np.reshape(found, values.shape).astype(float)
 
 
-def _indicator(name: str, place: int, levels: tuple[str, ...], columns: Columns) -> Array:
-    places = level_places(name, levels, columns)
-    return np.where(np.isnan(places), np.nan, places == place)
+class _Indicators:
+    """The columns of a factor. They are asked for in turn, so the rows' levels are found once."""
+
+    def __init__(self, name: str, levels: tuple[str, ...]) -> None:
+        self._name, self._levels = name, levels
+        self._last: tuple[Any, Any] = None, None  # the values last seen, and their places
+
+    def column(self, place: int, columns: Columns) -> Array:
+        values, places = self._last
+        if values is not columns[self._name]:
+            places = level_places(self._name, self._levels, columns)
+            self._last = columns[self._name], places
+        return np.where(np.isnan(places), np.nan, places == place)
 
 
 def is_categorical(factor: Factor, schema: Schema) -> bool:
@@ -120,8 +131,9 @@ def _level_columns(factor: Factor, schema: Schema, *, every_level: bool) -> list
             f"{name} has the single level {levels[0]!r}, so its effect cannot be estimated; leave "
             "it out"
         )
+    indicators = _Indicators(name, levels)
     return [
-        Feature(f"{name}[{level}]", (name,), partial(_indicator, name, k, levels))
+        Feature(f"{name}[{level}]", (name,), partial(indicators.column, k))
         for k, level in enumerate(levels)
         if k or every_level
     ]
