@@ -12,19 +12,21 @@ from bayescens.engine.vectors import LANES, VectorWriter
 
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p)
 _WORTH_COMPILING = 16_000  # points; such calls come many at a time
-_SHORT, _LONG = 40, 200  # steps
+_TRIVIAL, _SHORT, _LONG = 3, 40, 200  # steps
 _BLOCK = 4096  # points whose inputs stay in the processor's cache
 
 
 def evaluate(tape: Tape, *inputs: Any) -> Array:
     """Its first output. Which way it is run depends only on the size, so results repeat."""
-    arrays = [np.asarray(value, dtype=float) for value in inputs]
-    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    shape = np.broadcast_shapes(*set(map(np.shape, inputs)))
+    tape, read = _of_inputs_read(tape)
+    arrays = [np.asarray(inputs[k], dtype=float) for k in read]
     # NumPy works out only once whatever depends on the smaller arrays alone, which tells in a
     # short formula.
     whole = sum(array.size == np.prod(shape) for array in arrays)
-    if np.prod(shape) < _WORTH_COMPILING or (not whole and len(tape.nodes) < _SHORT):
-        return tape(*arrays)[0]
+    short = len(tape.nodes) < (_TRIVIAL if whole else _SHORT)
+    if np.prod(shape) < _WORTH_COMPILING or short or not arrays:
+        return np.broadcast_to(tape(*arrays)[0], shape)
     function, block = _compiled(tape), np.zeros((len(arrays) + 1, _BLOCK))
     operands: Any = [*arrays, None]
     flags: Any = [["readonly"]] * len(arrays) + [["writeonly", "allocate"]]
@@ -34,7 +36,16 @@ def evaluate(tape: Tape, *inputs: Any) -> Array:
                 row[: len(out)] = part
             function(len(out), block.ctypes.data)
             out[:] = block[-1, : len(out)]
-        return run.operands[-1]
+        result = run.operands[-1]
+    return result if result.shape == shape else np.broadcast_to(result, shape)
+
+
+@lru_cache(maxsize=1024)
+def _of_inputs_read(tape: Tape) -> tuple[Tape, list[int]]:
+    """The same formula without the inputs that it ignores, and the places of the rest."""
+    read = sorted({node[1] for node in tape.nodes if node[0] == "input"})
+    nodes = tuple(("input", read.index(n[1])) if n[0] == "input" else n for n in tape.nodes)
+    return Tape(len(read), nodes, tape.outputs), read
 
 
 @lru_cache(maxsize=128)

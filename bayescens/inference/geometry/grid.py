@@ -1,7 +1,7 @@
 """Quadrature nodes: a trapezoid rule in every slice of a ridge."""
 
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import special
@@ -38,8 +38,13 @@ def grid(problem: Problem, ridge: Ridge) -> Grid:
 
     z = stretch(t)
     v = ridge.mode[sample, slice_index]
-    for axis in range(others):
-        v[:, 1:] += ridge.root[sample, slice_index, :, axis] * z[node, axis, None]
+    if others > 2:  # a slice has many nodes, which one product of matrices places
+        starts = np.flatnonzero(np.diff(sample, prepend=-1) | np.diff(slice_index, prepend=-1))
+        for a, b in pairwise([*starts, len(node)]):
+            v[a:b, 1:] += z[node[a:b]] @ ridge.root[sample[a], slice_index[a]].T
+    else:
+        for axis in range(others):
+            v[:, 1:] += ridge.root[sample, slice_index, :, axis] * z[node, axis, None]
     log_volume = np.log(np.diagonal(ridge.root, axis1=2, axis2=3)).sum(axis=2)
     log_density = slicer.at(v, sample) + log_volume[sample, slice_index]
     depth = ridge.level.max(axis=1)[sample] - log_density
