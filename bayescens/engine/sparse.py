@@ -15,7 +15,7 @@ from bayescens.common.types import Array
 from bayescens.engine import rowsum
 from bayescens.engine.derivatives import derivatives, places_of_derivatives
 from bayescens.engine.native import Writer
-from bayescens.engine.tape import Builder, Tape
+from bayescens.engine.tape import Builder, Tape, operands
 
 _FEWEST = 10  # parameters; with fewer, one formula in them all is as quick
 
@@ -104,6 +104,30 @@ def _narrowed(
     renumbered = dict(zip(kept, builder.inputs, strict=True))
     own = builder.finish(builder.splice(folded, [renumbered.get(k, -1) for k in range(tape.arity)]))
     return own, tuple(places), tuple(k - 3 * size for k in columns)
+
+
+def independent_sets(terms: Iterable[Term], size: int) -> list[Array]:
+    """Split the coordinates so that the sum of the terms is that of a function of each set."""
+    owner = np.arange(size)
+    for tape, groups in terms:
+        for read in _summands(tape, len(groups[0].places)):
+            for group in groups:
+                joined = owner[[group.places[k] for k in read]]
+                owner[np.isin(owner, joined)] = joined.min()
+    return [np.flatnonzero(owner == each) for each in np.unique(owner)]
+
+
+def _summands(tape: Tape, size: int) -> set[frozenset[int]]:
+    """Return the coordinates that each of the terms reads, of which the tape's value is the sum."""
+    reads: list[frozenset[int]] = []
+    for node in tape.nodes:
+        own = frozenset(node[1:] if node[0] == "input" and node[1] < size else ())
+        reads.append(own.union(*(reads[i] for i in operands(node))))
+    summed = set(tape.outputs)
+    for index in reversed(range(len(tape.nodes))):
+        if index in summed and tape.nodes[index][0] in ("add", "sub", "neg"):
+            summed = summed - {index} | set(operands(tape.nodes[index]))
+    return {reads[index] for index in summed if reads[index]}
 
 
 def kernel(term: Term, order: int, constants: Array) -> Kernel:

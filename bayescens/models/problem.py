@@ -76,7 +76,8 @@ class LogDensity:
             self._bound[order] = [sparse.kernel(term, order, self.bounds) for term in self.terms]
         return self._bound[order]
 
-    def _sum(self, u: Array, sample: Array, order: int) -> Array:
+    def summed(self, u: Array, sample: Array, order: int) -> Array:
+        """The value and the distinct derivatives at a flat list of points: see `unpack`."""
         points = np.ascontiguousarray(u, dtype=float)
         owners = np.ascontiguousarray(sample, dtype=np.int64)
         out = np.zeros((len(points), math.comb(self.size + order, order)))
@@ -105,7 +106,7 @@ class LogDensity:
 
     def at(self, u: Array, sample: Array) -> Array:
         """The same for a flat list of points, each of the sample named."""
-        value = self._sum(u, sample, 0)[:, 0]
+        value = self.summed(u, sample, 0)[:, 0]
         return np.where(value < np.inf, value, -np.inf)
 
     def repeated(self, sample: Array) -> Callable[[Array], Array]:
@@ -129,7 +130,7 @@ class LogDensity:
 
     def curvature(self, u: Array, sample: Array) -> list[Array]:
         """The value, gradient and Hessian at a flat list of points."""
-        return unpack(self._sum(u, sample, 2), self.size, 2)
+        return unpack(self.summed(u, sample, 2), self.size, 2)
 
 
 class Factor(NamedTuple):

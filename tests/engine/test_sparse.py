@@ -6,7 +6,9 @@ import pytest
 import bayescens as bc
 from bayescens.data.samples import Samples
 from bayescens.engine.derivatives import derivatives, unpack
+from bayescens.engine.sparse import independent_sets
 from bayescens.models.likelihood import family_for
+from bayescens.models.priors import resolve_priors
 from bayescens.models.problem import Problem
 
 
@@ -47,3 +49,46 @@ def test_groups_have_the_sum_and_derivatives_of_all_rows(formula):
     for ours, theirs in zip(found, unpack(expected, size, 2), strict=True):
         assert ours == pytest.approx(theirs, rel=1e-10, abs=1e-10)
     assert density.at(u, np.arange(2)) == pytest.approx(found[0])
+
+
+@pytest.mark.parametrize(
+    ("extra", "sizes"),
+    [
+        ({}, [2, 2, 2]),
+        ({"priors": {"b.scale": bc.Uniform(0, "9*a.scale")}}, [4, 2]),
+        ({"masked": True}, [6]),
+    ],
+)
+def test_modes_are_independent_unless_something_ties_them(extra, sizes):
+    rng = np.random.default_rng(1)
+    modes = [*"abc" * 10, "a|b" if "masked" in extra else "a"]
+    data = bc.LifeData(rng.weibull(2, 31), mode=modes)
+    family = family_for(data, bc.Competing(a="weibull", b="weibull", c="weibull"))
+    family, priors = resolve_priors(family, extra.get("priors"), by_clock=False)
+    problem = Problem(family, priors, Samples.of(data, family.design.row_columns))
+    assert list(map(len, independent_sets(problem.log_density.terms, 6))) == sizes
+
+
+@pytest.mark.long
+def test_each_of_many_modes_has_the_figures_and_statuses_of_its_own_fit():
+    rng, names = np.random.default_rng(1), [f"m{k}" for k in range(6)]
+    lives = rng.weibull(1.5, (150, 6)) * [1, 1, 1, 2, 3, 6]
+    time, mode = lives.min(axis=1), np.array(names)[lives.argmin(axis=1)]
+    priors = {"shape": bc.Gamma(2, 1), "scale": bc.LogNormal(0, 5)}
+    whole = bc.fit(
+        bc.LifeData(time, mode=mode),
+        bc.Competing(**dict.fromkeys(names, "weibull")),
+        {f"{name}.{key}": prior for name in names for key, prior in priors.items()},
+        seed=1,
+    )
+    statuses = []
+    for name in names:
+        alone = bc.fit(bc.LifeData(time, mode == name), "weibull", priors, method="quadrature")
+        for key in priors:
+            ours, exact = whole.estimate(f"{name}.{key}"), alone.estimate(key)
+            statuses.append(ours.status)
+            if ours.status == "ok":
+                assert exact.status == "ok"
+                assert abs(ours.value - exact.value) < 4 * ours.error
+    assert statuses[:6] == ["ok"] * 6
+    assert statuses[-1] == "unreliable"

@@ -90,7 +90,7 @@ def test_compiled_gradients_match_mpmath_for_every_kind_of_row(family):
     at = problem.coordinates
     offset = theta - np.where(at.logarithmic, at.bounds[:, 0::2], 0)
     u, slope = np.where(at.logarithmic, np.log(offset), theta), np.where(at.logarithmic, offset, 1)
-    compiled = problem.log_density._sum(u, np.arange(len(rows)), 1)  # what NUTS calls
+    compiled = problem.log_density.summed(u, np.arange(len(rows)), 1)  # what NUTS calls
     for row, (value, *gradient), scale in zip(rows, compiled, slope, strict=True):
         point = [mp.mpf(v) for v in theta]
         assert value == pytest.approx(float(exact_term(family, *row, *point)), rel=1e-9, abs=1e-13)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayescens.common.types import Array
 from bayescens.inference.geometry.grid import grid
 from bayescens.inference.geometry.newton import maximise
 from bayescens.inference.geometry.points import Grid
@@ -14,7 +15,7 @@ from bayescens.inference.geometry.tempering import particles
 from bayescens.inference.statuses import posterior
 from bayescens.models.problem import Problem
 
-_LOOSE_SHAPE = 0.15  # the standard deviation of a shape's logarithm, as from some 40 failures
+LOOSE_SHAPE = 0.15  # the standard deviation of a shape's logarithm, as from some 40 failures
 
 
 def covering_geometry(problem: Problem) -> Geometry:
@@ -56,11 +57,15 @@ def funnel_grid(problem: Problem, nodes: Grid, j: int) -> Grid | None:
     u = nodes.u[0]
     mean = weight @ u[:, j]
     variance = weight @ (u[:, j] - mean) ** 2
-    if not variance > _LOOSE_SHAPE**2:
+    if not variance > LOOSE_SHAPE**2:
         return None
+    return grid_along(problem, j, u[weight.argmax()])
+
+
+def grid_along(problem: Problem, j: int, start: Array) -> Grid | None:
+    """Return a grid sliced along coordinate ``j``, from any mode that is near ``start``."""
     sliced = replace(problem, sliced_along=j)
-    heaviest_node = u[None, weight.argmax()]
-    peak = maximise(sliced.log_density.curvature, heaviest_node, np.zeros(1, int))
+    peak = maximise(sliced.log_density.curvature, start[None], np.zeros(1, int))
     ridge = trace_ridge(sliced, peak).ridge
     if not np.isfinite(ridge.level).any():
         return None

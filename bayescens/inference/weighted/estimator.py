@@ -1,7 +1,8 @@
 """Estimates and intervals from draws or from a grid, each with the checks that suit it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayescens.common.types import Array
 from bayescens.inference.answers import Answer, one_sided
 from bayescens.inference.geometry.coverage import funnel_grid
 from bayescens.inference.geometry.grid import FAR
+from bayescens.inference.geometry.parts import Part, independent_parts, parts_read
 from bayescens.inference.geometry.points import Grid, Points, in_order
 from bayescens.inference.statuses import figures, posterior
 from bayescens.inference.statuses.reasons import first
@@ -25,6 +27,7 @@ from bayescens.targets import Failures, ParametricTarget, PredictiveTarget, Targ
 from bayescens.targets.requirements import Requirement
 
 _CHANCE = "chance"  # stands in for the kind of interval when a probability is asked for
+_FILLING_DRAWS = 2000  # that stand for the other parts, on the grid of an independent part
 # The class that holds the posterior of each kind of target.
 _POSTERIORS = {ParametricTarget: Quantity, PredictiveTarget: Prediction, Failures: Counts}
 
@@ -46,7 +49,7 @@ class Weighted:
         # A study asks target by target. A report comes back to each.
         remembered = lru_cache(2 if len(problem) > 1 else 10)
         self.posterior_of = remembered(self._posterior_of)
-        self._source_for = remembered(self._with_survival)
+        self._source_for = remembered(self._suited_to)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.points, self.doubt)
@@ -56,7 +59,7 @@ class Weighted:
         kind = next(_POSTERIORS[base] for base in type(target).__mro__ if base in _POSTERIORS)
         return kind(target, self._source_for(target))
 
-    def _with_survival(self, target: Target) -> "Weighted":
+    def _suited_to(self, target: Target) -> "Weighted":
         """Return the estimator to use for a target, which is usually this one.
 
         For old units from a new level of a random effect, the points are reweighted by the chance
@@ -163,12 +166,15 @@ class Weighted:
         """Return the posterior standard deviation, or the spread if the far tail decides it."""
         return self.posterior_of(target).deviation()
 
-    @cached_property
-    def funnels(self) -> list[Points]:
+    def funnels(self) -> Iterable[Points]:
         """Return further grids that reach the far tails, one for each shape that needs it.
 
-        The list is empty except in a single fit that has a grid and two or more shapes.
+        There are none except in a single fit that has a grid and two or more shapes.
         """
+        return self._whole_funnels
+
+    @cached_property
+    def _whole_funnels(self) -> list[Points]:
         nodes = self.tail_points
         shapes = self.problem.family.shapes
         if len(self.problem) > 1 or len(shapes) < 2 or not isinstance(nodes, Grid):
@@ -222,6 +228,31 @@ class FromDraws(Weighted):
     def __reduce__(self) -> tuple[Any, ...]:
         return FromDraws, (self.problem, self.points, self.doubt, self.grid)
 
+    @cached_property
+    def _draws(self) -> Array:
+        """Equally weighted points (points, unknowns) of the only sample."""
+        return self.points.systematic(_FILLING_DRAWS)
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        """The independent parts of a single fit's posterior, if it has a grid and factorises."""
+        if self.grid is None or len(self.problem) > 1:
+            return []
+        return independent_parts(self.problem, self._draws)
+
+    def _suited_to(self, target: Target) -> Weighted:
+        """A function of one independent part is checked on that part's own grids."""
+        if self._parts and isinstance(target, ParametricTarget):
+            link = partial(target.link, self.problem.family, self.problem.coordinates)
+            if len(read := parts_read(link, self._parts, self._draws[0])) == 1:
+                return _OfOnePart(self, read[0].grids(self._draws))
+        return super()._suited_to(target)
+
+    def funnels(self) -> Iterable[Points]:
+        if not self._parts:
+            return super().funnels()
+        return (grid for part in self._parts if part.loose for grid in part.grids(self._draws))
+
     def marginal(self, values: Values) -> Marginal:
         return DrawsMarginal(values, self.points)
 
@@ -243,3 +274,14 @@ class FromDraws(Weighted):
         answer.doubt(figures.far_tail(far_shift, spread))
         answer.doubt(figures.unseen_tail(unseen_shift, answer.error, spread))
         answer.doubt(figures.grid_disagrees(gap, gap_error, spread, grid.refined))
+
+
+class _OfOnePart(FromDraws):
+    """The same draws, with the grids of one independent part of their posterior."""
+
+    def __init__(self, whole: FromDraws, grids: list[Grid]) -> None:
+        super().__init__(whole.problem, whole.points, whole.doubt, grids[0])
+        self._further_grids = grids[1:]
+
+    def funnels(self) -> Iterable[Points]:
+        return self._further_grids

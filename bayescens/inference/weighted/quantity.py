@@ -1,5 +1,6 @@
 """The posterior of one continuous target: its estimates, intervals and probabilities."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -37,8 +38,7 @@ class Source(Protocol):
     tail_points: Points
     precision: figures.Precision
 
-    @property
-    def funnels(self) -> list[Points]: ...
+    def funnels(self) -> Iterable[Points]: ...
 
     def marginal(self, values: Values) -> Marginal: ...
 
@@ -75,7 +75,9 @@ class Quantity:
     @cached_property
     def _in_funnels(self) -> list[Values]:
         """Return the target's values on each of the source's further grids."""
-        return [self._values_at(self._target, self._problem, grid) for grid in self._source.funnels]
+        return [
+            self._values_at(self._target, self._problem, grid) for grid in self._source.funnels()
+        ]
 
     def _far_tail(self, moments: Moments, tails: list[Values]) -> Array:
         """Return each sample's reason for doubt if a far tail in ``tails`` moves the estimate."""
