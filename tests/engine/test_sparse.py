@@ -7,6 +7,7 @@ import bayescens as bc
 from bayescens.data.samples import Samples
 from bayescens.engine.derivatives import derivatives, unpack
 from bayescens.engine.sparse import independent_sets
+from bayescens.inference.geometry.newton import invert
 from bayescens.models.likelihood import family_for
 from bayescens.models.priors import resolve_priors
 from bayescens.models.problem import Problem
@@ -55,7 +56,7 @@ def test_groups_have_the_sum_and_derivatives_of_all_rows(formula):
     ("extra", "sizes"),
     [
         ({}, [2, 2, 2]),
-        ({"priors": {"b.scale": bc.Uniform(0, "9*a.scale")}}, [4, 2]),
+        ({"priors": {"b.scale": "Gamma(2, 1 / a.scale)"}}, [4, 2]),
         ({"masked": True}, [6]),
     ],
 )
@@ -74,7 +75,7 @@ def test_each_of_many_modes_has_the_figures_and_statuses_of_its_own_fit():
     rng, names = np.random.default_rng(1), [f"m{k}" for k in range(6)]
     lives = rng.weibull(1.5, (150, 6)) * [1, 1, 1, 2, 3, 6]
     time, mode = lives.min(axis=1), np.array(names)[lives.argmin(axis=1)]
-    priors = {"shape": bc.Gamma(2, 1), "scale": bc.LogNormal(0, 5)}
+    priors = {"shape": "Gamma(2, 1)", "scale": "LogNormal(0, 5)"}
     whole = bc.fit(
         bc.LifeData(time, mode=mode),
         bc.Competing(**dict.fromkeys(names, "weibull")),
@@ -92,3 +93,13 @@ def test_each_of_many_modes_has_the_figures_and_statuses_of_its_own_fit():
                 assert abs(ours.value - exact.value) < 4 * ours.error
     assert statuses[:6] == ["ok"] * 6
     assert statuses[-1] == "unreliable"
+
+
+def test_large_curvatures_are_inverted_whether_or_not_they_are_definite():
+    axes = np.linalg.qr(np.random.default_rng(1).normal(size=(30, 30)))[0]
+    values = np.array([np.geomspace(1e-3, 1, 30), np.linspace(-1, 9, 30), np.r_[0, np.ones(29)]])
+    precisions = axes * values[:, None] @ axes.T
+    covariance, definite = invert(-precisions)
+    assert definite.tolist() == [True, False, False]
+    assert covariance[0] == pytest.approx(np.linalg.inv(precisions[0]))
+    assert (np.linalg.eigvalsh(covariance[1]) > 0).all()

@@ -16,6 +16,8 @@ Curvature = Callable[[Array, Array], list[Array]]
 _FLAT = 1e3  # a standard deviation in log θ past which a "maximum" is a drift towards a limit
 _SHARP = 1e-12  # a relative standard deviation below which doubles cannot resolve a maximum
 _MOST_SWEPT_ROWS = 4  # a larger matrix is left to LAPACK
+_LARGE = 24  # rows, from which it pays to call LAPACK for each matrix
+_LEAST_EIGENVALUE = 1e-12  # of a scaled matrix that counts as positive definite
 _LEAST_DETERMINANT = 1e-6  # of a scaled matrix, for its inverse by elimination to be used
 
 
@@ -80,13 +82,13 @@ def invert(hessian: Array) -> tuple[Array, Array]:
     scale = np.sqrt(np.maximum(np.abs(np.diagonal(precision, axis1=-2, axis2=-1)), 1e-280))
     scale_products = scale[..., :, None] * scale[..., None, :]
     scaled = np.clip(precision / scale_products, -1e12, 1e12)
-    inverse, regular = _swept(scaled)
+    inverse, regular = (_swept if scaled.shape[-1] < _LARGE else _factored)(scaled)
     remaining = ~regular
     if remaining.any():
         eigenvalues, vectors = np.linalg.eigh(scaled[remaining])
         magnitudes = np.maximum(np.abs(eigenvalues), 1e-13)
         inverse[remaining] = (vectors / magnitudes[..., None, :]) @ vectors.mT
-        regular[remaining] = eigenvalues[..., 0] > 1e-12
+        regular[remaining] = eigenvalues[..., 0] > _LEAST_EIGENVALUE
     return inverse / scale_products, regular
 
 
@@ -113,6 +115,20 @@ def _swept(matrices: Array) -> tuple[Array, Array]:
         entries -= column[:, None] * row
         entries[k] = row
     return entries.T.reshape(shape), (determinant > _LEAST_DETERMINANT).reshape(shape[:-2])
+
+
+def _factored(matrices: Array) -> tuple[Array, Array]:
+    """The same as `_swept` by Cholesky's method, which is far quicker than eigenvalues if large."""
+    from scipy.linalg import lapack
+
+    inverse, valid = np.empty(matrices.shape), np.zeros(matrices.shape[:-2], dtype=bool)
+    for index in np.ndindex(valid.shape):
+        root, failed = lapack.dpotrf(matrices[index])
+        if not failed:
+            upper = lapack.dpotri(root)[0]
+            inverse[index] = upper + np.triu(upper, 1).T
+            valid[index] = upper.trace() < 1 / _LEAST_EIGENVALUE
+    return inverse, valid
 
 
 def _finite(value: Array, gradient: Array, hessian: Array) -> Array:
