@@ -16,6 +16,7 @@ EDGE = 28.0  # the posterior ends where its log density is this far below the pe
 _SAME_MODE = 0.25  # a squared distance: ends within half a standard deviation are one mode
 _PILOT_SAMPLES = 25  # the first samples of a large batch, which get every scattered start
 _FEW_STARTS = 4  # the scattered starts that its other samples get at first
+_PURSUED = 2  # the unfinished searches that go on, for a sample that seems to have no maximum
 _BRIEF_ITERATIONS = 40  # before a search that is not among the highest is dropped
 _LEAST_SHARE = 1e-4  # of the heaviest mode's mass, which makes another mode matter
 _LEAST_MOMENT = 1e-3  # the share times the squared distance that makes a far mode matter
@@ -120,6 +121,9 @@ def _search(problem: Problem, density: LogDensity) -> Modes:
     first = maximise(density.curvature, usual_start(problem, density), all_samples)
     succeeded = first.interior(problem)
     ends = first[:, None]
+    large_batch = len(problem) > 2 * _PILOT_SAMPLES
+    # Where a likelihood has no maximum, most searches creep towards the same limit without end.
+    creeping = ~succeeded & large_batch & (problem.priors is None)
 
     def with_scattered(ends: Maximum, wanted: Array, chosen: slice) -> Maximum:
         """Add searches from the ``chosen`` scattered starts, for the samples marked ``wanted``."""
@@ -128,14 +132,14 @@ def _search(problem: Problem, density: LogDensity) -> Modes:
             return ends
         centre = np.where(succeeded[rows, None], first.u[rows], neutral_start(problem)[rows])
         starts = scattered_starts(problem, density, rows, centre, chosen)
-        return _with_searches(ends, density, succeeded, rows, starts)
+        return _with_searches(ends, density, succeeded, rows, starts, creeping)
 
     prior_starts = _prior_starts(problem, density, first.u)
     if prior_starts:
-        ends = _with_searches(ends, density, succeeded, all_samples, np.hstack(prior_starts))
+        starts = np.hstack(prior_starts)
+        ends = _with_searches(ends, density, succeeded, all_samples, starts, creeping)
 
     in_doubt = ~(succeeded & problem.unimodal_likelihood)
-    large_batch = len(problem) > 2 * _PILOT_SAMPLES
     spared = in_doubt & succeeded & (all_samples >= _PILOT_SAMPLES) & large_batch
     ends = with_scattered(ends, in_doubt & ~spared, slice(None))
     ends = with_scattered(ends, spared, slice(_FEW_STARTS))
@@ -148,13 +152,19 @@ def _search(problem: Problem, density: LogDensity) -> Modes:
 
 
 def _with_searches(
-    before: Maximum, density: LogDensity, succeeded: Array, rows: Array, starts: Array
+    before: Maximum,
+    density: LogDensity,
+    succeeded: Array,
+    rows: Array,
+    starts: Array,
+    creeping: Array,
 ) -> Maximum:
     """Return the ends ``before`` (samples, searches), followed by the ends of new searches.
 
     ``starts`` (rows, starts, parameters) are for the samples numbered in ``rows``. ``succeeded``
     marks the samples whose first search found a mode; a search that comes back to it is left out.
-    Every search runs briefly, and only those that are then within `EDGE` of the highest go on.
+    Every search runs briefly, and only those that are then within `EDGE` of the highest go on:
+    just the highest few of them, for the samples marked ``creeping``.
     """
     first = before[:, 0]
     _, count, size = starts.shape
@@ -168,6 +178,9 @@ def _with_searches(
     highest = np.maximum(before.value[rows].max(axis=1), ends.value.reshape(-1, count).max(axis=1))
     unfinished = ~at_first_mode(ends.u, sample) & ~ends.settled
     unfinished &= ends.value > np.repeat(highest, count) - EDGE
+    heights = np.where(unfinished, ends.value, -np.inf).reshape(-1, count)
+    rank = np.argsort(np.argsort(-heights)).ravel()
+    unfinished &= ~creeping[sample] | (rank < _PURSUED)
     if unfinished.any():
         ends[unfinished] = search(ends.u[unfinished], sample[unfinished])
 
