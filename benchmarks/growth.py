@@ -54,6 +54,34 @@ def levels(number):
     return summarised(data, bc.Model("weibull", scale="~ lot"))
 
 
+def plans(number):
+    """Accelerated tests of 60 units, which differ in their lower stress and its share of them."""
+    model = bc.Model("weibull", scale="~ arrhenius(celsius)")
+    truth = {"shape": 2, "scale.intercept": -15, "scale.arrhenius(celsius)": 0.7}
+    chosen = [
+        bc.Groups("celsius", {low: bc.TypeI(units, 1000), 120: bc.TypeI(60 - units, 1000)})
+        for low in np.linspace(90, 105, number // 2).tolist()
+        for units in (30, 42)
+    ]
+    return partial(bc.compare_plans, model, truth, chosen, target="At(B10, celsius=80)", seed=1)
+
+
+def _for_three_parameters(units):
+    """Two in five are censored, each at its own age. Many resamples have no maximum."""
+    rng = np.random.default_rng(1)
+    life, age = rng.weibull(1.8, units), rng.uniform(0.3, 1.8, units)
+    return bc.LifeData(np.minimum(life, age), life < age)
+
+
+def bootstrap(units):
+    data = _for_three_parameters(units)
+    return lambda: bc.mle(data, "generalized-gamma").interval("B10", kind="bootstrap-p", seed=1)
+
+
+def test_of_fit(units):
+    return partial(bc.goodness_of_fit, _for_three_parameters(units), "generalized-gamma", seed=1)
+
+
 # Each job and its size, with its description and its goal in plain fits.
 JOBS = {
     (no_family, 5000): ("`bayescens fit` with no family, 5,000 distinct rows", 20),
@@ -63,6 +91,9 @@ JOBS = {
     (modes, 20): ("20 Weibull modes on 2,000 rows", 60),
     (modes, 40): ("40 modes", 150),
     (levels, 96): ("a factor of 96 levels, 2,000 rows", 50),
+    (plans, 4): ("`compare_plans` of four accelerated plans, with a target", 100),
+    (bootstrap, 30): ("a bootstrap of the generalized gamma, 30 units", 200),
+    (test_of_fit, 30): ("a test of its fit", 200),
 }
 
 

@@ -19,7 +19,7 @@ from bayescens.notation.symbols import Notation, numeral
 from bayescens.plans import Plan
 from bayescens.plans.plan import family_under
 from bayescens.study.best_plan import best_plan
-from bayescens.study.planning import compare_plans
+from bayescens.study.planning import REPLICATES, compare_plans
 from bayescens.targets import resolve
 
 _TRACE, _DETERMINANT = math(r"\mathrm{tr}\,I^{-1}"), math(r"\mathrm{det}\,I")
@@ -86,7 +86,7 @@ def _setting(family: Family, given: Mapping[str, Any]) -> tuple[str, str]:
 def _compared(file: Mapping[str, Any], given: dict[str, Any], _: Any, seed: int) -> Planned:
     chosen = listed(given.pop("plans", file.get("study", {}).get("plans", [])))
     plans = list(dict.fromkeys(map(Plan.coerce, chosen)))
-    options = {"priors": file.get("priors"), "replicates": 2000, **given}
+    options = {"priors": file.get("priors"), **given}
     frame = compare_plans(file["family"], plans=plans, seed=seed, **options)
     names, leads = side_by_side(plans)
     figures, notes, rows = [k for k in _FIGURES if k in frame], Footnotes(), list[Row]()
@@ -101,10 +101,12 @@ def _compared(file: Mapping[str, Any], given: dict[str, Any], _: Any, seed: int)
         ]
         rows.append([[*lead, *cells[:-1], cells[-1]._replace(mark=notes[row["reason"]])]])
     truth, target = _setting(family := family_under(file["family"], plans), given)
-    caption = (
-        f"Plans compared by their means over {options['replicates']:,} simulated tests at {truth}"
-        + f". The variance is the posterior one of {target}" * bool(target)
-    )
+    tests = given.get("replicates", REPLICATES)
+    caption = f"Plans compared by their means over {tests:,} simulated tests at {truth}"
+    if target:
+        caption += f". The variance is the posterior one of {target}"
+        if (fewest := frame["posterior_samples"].min()) < tests:
+            caption += f", in the first {fewest:,} or more of those tests"
     columns = [[name] for name in (*names, *map(_FIGURES.__getitem__, figures))]
     table = Printed("tab:compare-plans", caption, columns, rows, len(names), notes.lines())
     return Planned(frame.reset_index(), table, family)

@@ -1,6 +1,7 @@
 """`compare_plans`."""
 
 from collections.abc import Iterable, Mapping
+from itertools import starmap, zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,18 @@ from bayescens.data.samples import Samples
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.inference.geometry.newton import invert
-from bayescens.inference.geometry.regions import MOST_GRID_PARAMETERS
-from bayescens.inference.methods import METHODS
-from bayescens.inference.methods.method import Batch
-from bayescens.inference.solving import pose, solve
 from bayescens.inference.statuses import planning
-from bayescens.inference.weighted.estimator import Weighted
-from bayescens.losses import SquaredError
 from bayescens.models.kinds.specification import Modelled
 from bayescens.models.priors import Priors
 from bayescens.models.problem import Problem
 from bayescens.models.repair_logs import require_single_lives
 from bayescens.plans import Plan
 from bayescens.plans.plan import family_under
-from bayescens.targets import Target, resolve
+from bayescens.study.variances import Variances, fit_samples, mean_and_error
+from bayescens.targets import Target
 
-_BATCHES, _CHUNK = 20, 100
+_BATCHES = 20
+REPLICATES = 2000  # by default
 
 
 def compare_plans(
@@ -40,7 +37,7 @@ def compare_plans(
     *,
     target: str | Target | None = None,
     priors: Priors = None,
-    replicates: int = 2000,
+    replicates: int | None = None,
     seed: Seed = None,
 ) -> pd.DataFrame:
     """What each plan costs and what it buys, by simulation at assumed parameters.
@@ -54,7 +51,9 @@ def compare_plans(
         A target whose expected posterior variance is wanted.
     priors : dict, optional
         For that posterior.
-    replicates : int, default 2000
+    replicates : int, optional
+        The number of simulated tests of each plan. By default there are 2000, and the posterior
+        variance is found in as many of them, up to 1000, as it takes to rank the plans.
     seed : int, optional
 
     Returns
@@ -62,8 +61,9 @@ def compare_plans(
     pandas.DataFrame
         For each plan: ``n``; the expected ``duration`` and ``failures``; from the expected
         information I, ``a_criterion``, the trace of I⁻¹ (lower is better), and ``d_criterion``, the
-        determinant of I (higher is better); and ``posterior_variance``. Each has its Monte Carlo
-        error, and the row has a ``status`` and a ``reason``.
+        determinant of I (higher is better); and ``posterior_variance``, a mean over
+        ``posterior_samples`` tests. Each has its Monte Carlo error, and the row has a ``status``
+        and a ``reason``.
 
     Examples
     --------
@@ -77,38 +77,42 @@ def compare_plans(
     law, number = family_under(family, chosen), seed_number(seed)
     require_single_lives(law, "compare_plans", "compare the plans in a Study")
     theta = np.array([law.ordered(truth, scalar=True)])
-    size = whole("replicates", replicates, 2 * _BATCHES, 10**6)
-    records = []
-    for plan in each("comparing plans", chosen):
-        with np.errstate(all="ignore"):
+    size = whole(
+        "replicates", REPLICATES if replicates is None else replicates, 2 * _BATCHES, 10**6
+    )
+    records, variances = [], []
+    with np.errstate(all="ignore"):
+        for plan in each("comparing plans", chosen):
             samples = plan.sample(law, theta, np.random.default_rng(number), size)
             times = np.where(
                 samples.count > 0, recorded_time(samples.lower, samples.upper), -np.inf
             )
             record = {"n": plan.n, **_mean("duration", times.max(axis=1))}
             record |= _mean("failures", (samples.count * (samples.upper < np.inf)).sum(axis=1))
-            record |= _optimality(law, theta, samples)
-            found = [planning.singular_plan(record["a_criterion"])]
+            records.append(record | _optimality(law, theta, samples))
             if target is not None:
-                variances, doubted = _posterior_variances(law, priors, samples, target, number)
-                record |= _mean("posterior_variance", variances[~np.isnan(variances)])
-                found.append(planning.unsound_variances(doubted))
-        for name in (name for name in ("duration", "posterior_variance") if name in record):
-            mean, error = record[name], record[f"{name}_error"]
-            found.append(planning.unstable_mean(name.replace("_", " "), mean, error))
-        reasons = list(filter(None, found))
-        records.append(
-            record | {"status": "unreliable" if reasons else "ok", "reason": ". ".join(reasons)}
-        )
-    return Table(records, index=list(map(str, chosen))).rename_axis("plan")
+                variances.append(Variances(law, priors, samples, target, number))
+        fit_samples(variances, None if replicates is None else size)
+        rows = list(starmap(_judged, zip_longest(records, variances)))
+    return Table(rows, index=list(map(str, chosen))).rename_axis("plan")
+
+
+def _judged(record: dict[str, Any], variances: Variances | None) -> dict[str, Any]:
+    """A plan's row: its figures, with any posterior variance, and their status."""
+    found = [planning.singular_plan(record["a_criterion"])]
+    if variances:
+        record = record | _mean("posterior_variance", variances.values)
+        record["posterior_samples"] = len(variances.values)
+        found.append(planning.unsound_variances(variances.unsound_share))
+    for name in (name for name in ("duration", "posterior_variance") if name in record):
+        mean, error = record[name], record[f"{name}_error"]
+        found.append(planning.unstable_mean(name.replace("_", " "), mean, error))
+    reasons = list(filter(None, found))
+    return record | {"status": "unreliable" if reasons else "ok", "reason": ". ".join(reasons)}
 
 
 def _mean(name: str, values: Array) -> dict[str, float]:
-    known = len(values) > 1
-    return {
-        name: values.mean() if known else np.nan,
-        f"{name}_error": values.std(ddof=1) / np.sqrt(len(values)) if known else np.nan,
-    }
+    return dict(zip((name, f"{name}_error"), mean_and_error(values), strict=True))
 
 
 def _optimality(family: Family, theta: Array, samples: Samples) -> dict[str, float]:
@@ -131,24 +135,3 @@ def _optimality(family: Family, theta: Array, samples: Samples) -> dict[str, flo
     ):
         record |= {name: values[0], f"{name}_error": np.sqrt(_BATCHES - 1) * values[1:].std()}
     return record
-
-
-def _posterior_variances(
-    family: Family, priors: Priors, samples: Samples, target: Any, seed: int
-) -> tuple[Array, float]:
-    """Each sample's, and the share that are not ok."""
-    working, resolved = pose(family, priors, by_clock=True)
-    method = METHODS["quadrature" if len(working.params) <= MOST_GRID_PARAMETERS else "nuts"]
-    wanted, variances, sound = resolve(target, working), np.full(len(samples), np.nan), 0
-    for start in range(0, len(samples), _CHUNK):
-        problem = Problem(working, resolved, samples[start : start + _CHUNK])
-        batch = Batch(
-            problem, np.random.default_rng([seed, start]).integers(2**32, size=len(problem)), True
-        )
-        for index, estimator, _ in solve(batch, method, method.settings(many=True)).parts:
-            assert isinstance(estimator, Weighted)
-            risk = estimator.risk(
-                wanted, SquaredError(), estimator.estimate(wanted, SquaredError())
-            )
-            variances[start + index], sound = risk.value, sound + (risk.reason == "").sum()
-    return variances, 1 - sound / len(samples)

@@ -98,3 +98,19 @@ def test_a_plan_for_two_modes_counts_on_knowing_each_failures_mode():
     """Each rate's information is the failures, over that rate times their sum."""
     model, truth = bc.Competing(a="exponential", b="exponential"), {"a.rate": 1, "b.rate": 3}
     assert bc.best_plan(model, truth, 6, 4).value == pytest.approx(4 / 4 * 4 / 12)
+
+
+def test_plans_are_fitted_only_until_their_ranking_is_sure():
+    plans = [bc.TypeII(40, 10), bc.TypeII(40, 30), bc.TypeII(40, 31), bc.Progressive("0*30, 1")]
+    plans.append(bc.Progressive("9, 0*30"))
+    table = bc.compare_plans("exponential", {"rate": 1}, plans, target="rate", seed=1)
+    # With r failures the variance is r / T^2, where T is a gamma variable of shape r.
+    r = table.failures.to_numpy()
+    exact = r / ((r - 1) * (r - 2))
+    assert (abs(table.posterior_variance - exact) < 4 * table.posterior_variance_error).all()
+    assert table.posterior_samples.iloc[0] < 600
+    assert table.posterior_samples.iloc[-1] > table.posterior_samples.iloc[0]
+    stated = bc.compare_plans(
+        "exponential", {"rate": 1}, plans, target="rate", replicates=70, seed=1
+    )
+    assert (stated.posterior_samples == 70).all()
