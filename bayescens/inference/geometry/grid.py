@@ -34,47 +34,64 @@ def grid(problem: Problem, ridge: Ridge) -> Grid:
     for axis in range(others):
         down, up = np.moveaxis(ridge.reach[:, :, axis, :, None], 2, 0)
         within_reach &= (t[:, axis] >= -down) & (t[:, axis] <= up)
-    sample, slice_index, node = np.nonzero(within_reach)
+    # The nodes come slice by slice, so a slice's values are spread over its own by repeating them.
+    counts = within_reach.sum(axis=2).ravel()
+    node = np.flatnonzero(within_reach) % len(t)
 
-    z = stretch(t)
-    v = ridge.mode[sample, slice_index]
-    if others > 2:  # a slice has many nodes, which one product of matrices places
-        starts = np.flatnonzero(np.diff(sample, prepend=-1) | np.diff(slice_index, prepend=-1))
-        for a, b in pairwise([*starts, len(node)]):
-            v[a:b, 1:] += z[node[a:b]] @ ridge.root[sample[a], slice_index[a]].T
-    else:
-        for axis in range(others):
-            v[:, 1:] += ridge.root[sample, slice_index, :, axis] * z[node, axis, None]
+    def of_slice(values: Array) -> Array:
+        return np.repeat(np.broadcast_to(values, ridge.level.shape).ravel(), counts)
+
+    u = _placed(ridge, stretch(t), node, counts, slicer.order)
+    sample = of_slice(np.arange(len(problem))[:, None])
     log_volume = np.log(np.diagonal(ridge.root, axis1=2, axis2=3)).sum(axis=2)
-    log_density = slicer.at(v, sample) + log_volume[sample, slice_index]
+    log_density = problem.log_density.at(u, sample) + of_slice(log_volume)
+    log_weight = log_density + of_slice(ridge.log_widths()) + log_width[node]
     depth = ridge.level.max(axis=1)[sample] - log_density
     if others > 2:
-        log_weight = log_density + ridge.log_widths()[sample, slice_index] + log_width[node]
         depth = _depth_by_mass(depth, log_weight, sample)
+    on_coarser_grid = of_slice(np.round(ridge.t / ridge.step) % 2 == 0) & coarse_node[node]
 
-    kept = depth < FAR
-    sample, slice_index, node = sample[kept], slice_index[kept], node[kept]
-    log_weight = log_density[kept] + ridge.log_widths()[sample, slice_index] + log_width[node]
-    first_of_sample = np.searchsorted(sample, np.arange(len(problem)))
-    place = np.arange(len(sample)) - first_of_sample[sample]
+    kept = np.flatnonzero(depth < FAR)
+    sizes = np.bincount(sample[kept], minlength=len(problem))
+    padding = np.arange(sizes.max()) >= sizes[:, None]
+    source = np.zeros(padding.shape, dtype=int)
+    source[~padding] = kept
 
-    def packed(values: Array, padding: float | Array) -> Array:
+    def packed(values: Array, filler: float | Array) -> Array:
         """Arrange the kept nodes' values as (samples, nodes, ...), padding the shorter samples."""
-        out = np.empty((len(problem), place.max() + 1, *values.shape[1:]), values.dtype)
-        out[:] = padding
-        out[sample, place] = values
+        out = values.take(source, axis=0)
+        out[padding] = filler
         return out
 
-    top = ridge.mode[np.arange(len(problem)), ridge.level.argmax(axis=1)]
-    coarse_slice = np.round(ridge.t / ridge.step) % 2 == 0
-    on_coarser_grid = coarse_slice[slice_index] & coarse_node[node]
+    top = ridge.mode[np.arange(len(problem)), ridge.level.argmax(axis=1)][:, slicer.restore]
     return Grid(
-        u=packed(v[kept], top[:, None])[..., slicer.restore],
+        u=packed(u, np.repeat(top, sizes.max() - sizes, axis=0)),
         log_weight=packed(log_weight, -np.inf),
-        group=packed(on_coarser_grid.astype(np.int64), 0),
-        depth=packed(depth[kept], np.inf),
+        group=packed(on_coarser_grid, 0).astype(np.int64),
+        depth=packed(depth, np.inf),
         step=ridge.step,
     )
+
+
+def _placed(ridge: Ridge, z: Array, node: Array, counts: Array, order: Array) -> Array:
+    """Return the free coordinates (nodes, parameters) of nodes that come slice by slice.
+
+    ``z`` is the pattern in a slice's standard deviations, and ``node`` is each node's row of it.
+    ``counts`` has the number of nodes in each slice of the batch, and ``order`` is the `Slicer`'s.
+    """
+    others = z.shape[1]
+    mode = ridge.mode.reshape(len(counts), others + 1)
+    root = ridge.root.reshape(len(counts), others, others)
+    u = np.repeat(mode[:, np.argsort(order)], counts, axis=0)
+    if others > 2:  # a slice has many nodes, which one product of matrices places
+        for k, (a, b) in enumerate(pairwise([0, *counts.cumsum()])):
+            u[a:b, order[1:]] += z[node[a:b]] @ root[k].T
+        return u
+    for axis in range(others):
+        along = z[:, axis].take(node)
+        for row in range(axis, others):
+            u[:, order[1 + row]] += np.repeat(root[:, row, axis], counts) * along
+    return u
 
 
 def _depth_by_mass(depth: Array, log_weight: Array, sample: Array) -> Array:
