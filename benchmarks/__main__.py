@@ -20,6 +20,7 @@ from benchmarks.growth import growth
 from benchmarks.measuring import child, ess, show, timed
 from benchmarks.problems import problems
 from benchmarks.reading import reading
+from benchmarks.tenfold import tenfold
 
 MODELS = Path(__file__).parent.parent / "models"
 FLAT = ("reciprocal",)
@@ -218,7 +219,7 @@ def structured():
 
 if __name__ == "__main__":
     listed = warm, process, peer, replicates, paper, scaling, blackjax, structured, groups, reading
-    listed += cold_pymc, growth
+    listed += cold_pymc, growth, tenfold
     listed += corners, problems
     every = {
         f.__name__: f

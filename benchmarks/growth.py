@@ -18,7 +18,7 @@ from benchmarks.corners import summarised
 from benchmarks.measuring import child, show, timed
 
 
-def _fleet(units):
+def fleet(units):
     """Units of distinct ages, of which about a quarter have failed."""
     rng = np.random.default_rng(1)
     life, age = 3000 * rng.weibull(1.8, units), rng.uniform(100, 3000, units)
@@ -26,13 +26,13 @@ def _fleet(units):
 
 
 def no_family(rows):
-    table = np.column_stack(_fleet(rows))
+    table = np.column_stack(fleet(rows))
     np.savetxt("fleet.csv", table, "%.6f,%d", header="hours,failed", comments="")
     return partial(main, ["fit", "fleet.csv", "--seed", "1"])
 
 
 def forecast(units):
-    post = bc.fit(bc.LifeData(*_fleet(units)), "weibull", seed=1)
+    post = bc.fit(bc.LifeData(*fleet(units)), "weibull", seed=1)
 
     def job():
         assert (post.forecast(60, 12)["status"] == "ok").all()
