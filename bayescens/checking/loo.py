@@ -1,15 +1,14 @@
 """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from bayescens.checking.bisection import by_bisection
+from bayescens.checking.cubature import Cubature, cubatures
 from bayescens.common.numeric import log_total
 from bayescens.common.pareto import psis
-from bayescens.common.progress import step
+from bayescens.common.progress import each, step
 from bayescens.common.tables import Table
 from bayescens.common.types import Array
 from bayescens.inference.estimates import Status
@@ -25,8 +24,9 @@ from bayescens.models.problem import Problem
 
 _ROWS = 32
 _REFITS = 20
-_FEWEST_ALIKE = 200  # units that differ only in their time, from which some are interpolated
-_INTERPOLATION_ERROR = 0.02  # in the sum over all units, were each to miss by its most
+_MANY_UNITS = 200  # from which each one's sway may be slight enough for a cubature
+_CUBATURE_ERROR = 0.02  # in the sum over all units, were each to miss by its most
+_SLIGHT = 1.0  # the range of a unit's log-likelihood over the draws, if it has no tail to smooth
 _FINITE_VARIANCE = 0.5  # the Pareto k above which smoothing leaves a bias
 _SCORES = np.linspace(-7, 7, 113)
 _INTEGRATED_DRAWS, _CELLS, _INTEGRAL_ERROR = 2000, 1_000_000, 0.05
@@ -51,6 +51,7 @@ class Loo:
     rows : pandas.DataFrame
         For each distinct row: lower, upper, count, one unit's elpd and pareto_k, and whether it
         was refitted. A unit that has several rows is left out whole, and is listed as one.
+        Among 200 units or more, pareto_k is 0 for one whose weights hardly vary.
 
     Examples
     --------
@@ -111,58 +112,41 @@ def leave_one_out(post: WeightedSolution) -> Loo:
 def _scores(problem: Problem, u: Array, terms: list[Array], count: Array) -> Array:
     """Return a row for each unit: its elpd, its fitted log density, k, and each batch's influence.
 
-    Among many units that differ only in their time, these are smooth in it, so few are computed.
+    Among many units most sway the posterior only slightly, and a few of the draws then serve.
     """
-    scores, rest = np.empty((len(terms), 3 + BATCHES)), np.ones(len(terms), dtype=bool)
-    tolerance = np.r_[[_INTERPOLATION_ERROR / count.sum()] * 2, [np.inf] * (1 + BATCHES)]
-    for units, time in _alike(problem, terms):
-        # What is left after taking off the term at one draw is small, and so is easier to foretell.
-        base = np.zeros((len(units), len(tolerance)))
-        base[:, :2] = problem.unitwise(u[:1], [terms[unit] for unit in units]).T
-
-        def values_at(places: Array, units: Array = units, base: Array = base) -> Array:
-            own = [terms[unit] for unit in units[places]]
-            scores[units[places]] = found = _computed(problem, u, own)
-            # No unit is interpolated beside one whose weights have a heavy tail.
-            return np.where(found[:, 2:3] < _FINITE_VARIANCE, found - base[places], np.nan)
-
-        values, computed = by_bisection(time, values_at, tolerance)
-        others = np.delete(np.arange(len(units)), computed)
-        scores[units[others]] = (values + base)[others]
-        scores[units[others], 2] = np.interp(
-            time[others], time[computed], scores[units[computed], 2]
-        )
-        rest[units] = False
-    scores[rest] = _computed(problem, u, [terms[unit] for unit in np.flatnonzero(rest)])
+    scores, tolerance = np.empty((len(terms), 3 + BATCHES)), _CUBATURE_ERROR / count.sum()
+    rest = np.arange(len(terms))
+    for rule in cubatures(u) if len(terms) >= _MANY_UNITS else ():
+        cells = sum(len(terms[unit]) for unit in rest) * len(rule.places)
+        done = np.zeros(len(terms), dtype=bool)
+        for units in each("units", np.array_split(rest, min(len(rest), 1 + cells // _CELLS))):
+            logliks = problem.unitwise(u[rule.places], [terms[unit] for unit in units])
+            with np.errstate(all="ignore"):
+                scores[units], errors = _by_cubature(rule, logliks)
+            done[units] = errors < tolerance
+        if not len(rest := rest[~done[rest]]):
+            break
+    scores[rest] = _computed(problem, u, [terms[unit] for unit in rest])
     return scores
 
 
-def _alike(problem: Problem, terms: list[Array]) -> Iterator[tuple[Array, Array]]:
-    """Yield each large set of units that differ only in one time, and those times' rising links."""
-    samples = problem.samples
-    if len(terms) < _FEWEST_ALIKE or problem.family.design.repair or max(map(len, terms)) > 1:
-        return
-    rows = np.concatenate(terms)
-    lower, upper = samples.lower[0, rows], samples.upper[0, rows]
-    kinds = [lower == upper, np.isinf(upper), lower <= problem.family.floor]
-    time = np.select(kinds, [lower, lower, upper], np.nan)
-    with np.errstate(all="ignore"):
-        link = problem.family.link(time)
-    columns = (*samples.window, *samples.columns.values())
-    keys = pd.DataFrame(dict(enumerate([*kinds, *(own[0, rows] for own in columns)])))
-    keys = keys[np.isfinite(link)]
-    group = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
-    for large in np.flatnonzero(np.bincount(group) >= _FEWEST_ALIKE):
-        units = group.index[group == large].to_numpy()
-        links, first = np.unique(link[units], return_index=True)
-        yield units[first], links
+def _by_cubature(rule: Cubature, logliks: Array) -> tuple[Array, Array]:
+    """Return rows of `_scores` and their errors, from log-likelihoods (the rule's draws, units)."""
+    centre = logliks.mean(axis=0)
+    ratios = np.exp(centre - logliks)
+    by_batch = rule.shares @ ratios
+    mean_ratio, mean_likelihood = by_batch.sum(axis=0), rule.shares.sum(axis=0) @ (1 / ratios)
+    influence = rule.shares.sum(axis=1, keepdims=True) - by_batch / mean_ratio
+    figures = centre - np.log(mean_ratio), centre + np.log(mean_likelihood), 0 * centre
+    errors = np.where(np.ptp(logliks, axis=0) < _SLIGHT, rule.errors(ratios), np.inf)
+    return np.vstack([*figures, influence]).T, errors
 
 
 def _computed(problem: Problem, u: Array, terms: list[Array]) -> Array:
     """Return the rows of `_scores` for the units that have these rows of the data."""
     scores = np.empty((len(terms), 3 + BATCHES))
     at_once = max(_ROWS // max(map(len, terms), default=1), 1)
-    for first in range(0, len(terms), at_once):
+    for first in each("units", range(0, len(terms), at_once)):
         logliks = problem.unitwise(u, terms[first : first + at_once])
         for unit, loglik in enumerate(logliks.T, first):
             elpd, k, influence = _left_out(loglik)
