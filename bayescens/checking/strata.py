@@ -10,7 +10,7 @@ from scipy import special
 from bayescens.common.specs import FrozenMap
 from bayescens.common.types import Array
 from bayescens.data import nonparametric
-from bayescens.data.columns import label
+from bayescens.data.columns import has_label
 from bayescens.data.lifedata import LifeData
 from bayescens.families import Family
 from bayescens.families.design import MODE
@@ -52,7 +52,7 @@ def stratum(fit: Solution, conditions: Mapping[str, Any]) -> Stratum:
     if fit.family.design.repair:  # only a log's first failures follow the law as it stands
         rows &= (data.last_repairs == 0) & ((data.entry < data.upper) | (data.lower == data.upper))
     for name in conditions.keys() & set(fit.family.design.needs):
-        rows &= np.array(list(map(label, data.columns[name]))) == label(conditions[name])
+        rows &= has_label(data.columns[name], conditions[name])
     if (
         conditions.get(MODE) in fit.family.design.modes and data.mode is not None
     ):  # to one mode, another's failure is censoring

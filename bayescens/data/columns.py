@@ -153,6 +153,19 @@ def label(value: Any) -> str:
     return str(int(value)) if whole else str(value).strip()
 
 
+def has_label(values: Array, level: Any) -> Array:
+    """Which entries of a column have the `label` of this level."""
+    name = label(level)
+    if values.dtype.kind == "f":  # a stress may differ in every row, so its labels are not made
+        try:
+            return values == float(name)
+        except ValueError:
+            return np.zeros(values.shape, dtype=bool)
+    matches = {value: label(value) == name for value in set(values.ravel().tolist())}
+    found = [matches.get(value, False) for value in values.ravel().tolist()]
+    return np.array(found, dtype=bool).reshape(values.shape)
+
+
 def covariate_columns(covariates: Any, length: int) -> dict[str, Array]:
     """Each covariate as floats or, unless it is all numbers, as `labels`."""
     if covariates is None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.types import Array
-from bayescens.data.columns import label, ranks
+from bayescens.data.columns import has_label, ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Fleet:
         """The units whose covariates have these values."""
         meets = np.ones(len(self.age), dtype=bool)
         for name, value in conditions.items():
-            meets &= np.array([label(own) == label(value) for own in self.columns[name]], bool)
+            meets &= has_label(self.columns[name], value)
         return self.subset(meets)
 
     def merged(self, names: Iterable[str]) -> Fleet:

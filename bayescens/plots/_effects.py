@@ -7,7 +7,7 @@ import numpy as np
 
 from bayescens.checking.strata import named, strata
 from bayescens.common import arguments
-from bayescens.data.columns import label
+from bayescens.data.columns import has_label
 from bayescens.errors import InputError
 from bayescens.inference.solution import Solution
 from bayescens.models.kinds.mapping import at as law_at
@@ -106,7 +106,7 @@ def _units(ax: Any, fit: Solution, stress: str, held: Mapping[str, Any], colour:
     """Those that were tested under the conditions held."""
     data, mine = fit.data, np.ones(len(fit.data.count), dtype=bool)
     for name in held.keys() & data.columns.keys():
-        mine &= np.array(list(map(label, data.columns[name]))) == label(held[name])
+        mine &= has_label(data.columns[name], held[name])
     x, failed = data.columns[stress], np.isfinite(data.upper)
     for rows, time, marker, name in (
         (mine & failed, data.upper, "x", "failed"),

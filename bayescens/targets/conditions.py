@@ -10,7 +10,7 @@ from scipy import special
 from bayescens.common.arguments import choose, real, squash, whole
 from bayescens.common.specs import BareText, FrozenMap, keyword_text, value_text
 from bayescens.common.types import Array
-from bayescens.data.columns import label
+from bayescens.data.columns import has_label
 from bayescens.data.samples import Samples
 from bayescens.engine.logmath import pt
 from bayescens.engine.tracing import trace
@@ -69,7 +69,7 @@ def matching(samples: Samples, conditions: Mapping[str, Any]) -> Samples:
     """The units that are on test under these conditions."""
     kept = samples.count > 0
     for name in conditions.keys() & samples.columns.keys() - {MODE}:
-        kept = kept & (np.vectorize(label)(samples.columns[name]) == label(conditions[name]))
+        kept = kept & has_label(samples.columns[name], conditions[name])
     return replace(samples, count=samples.count * kept)
 
 
