@@ -5,7 +5,7 @@ rows are put in groups, each with a formula in just the coordinates that it read
 have a few short formulas between them, whatever the number of levels or modes.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -72,8 +72,8 @@ def _narrow_groups(tape: Tape, rows: Rows, size: int) -> Iterator[tuple[Tape, Gr
         # Levels that meet different levels of another factor must still share one tape.
         if (present[mine].all(axis=0) == zero).any():
             zero &= np.isin(np.arange(len(zero)), factor)
-        own, places, read = _narrowed(tape, size, frozenset(np.flatnonzero(zero).tolist()))
-        columns = rows.columns[np.ix_(mine, read)]
+        own, places = narrowed(tape, size, frozenset(np.flatnonzero(zero).tolist()))
+        columns = rows.columns[np.ix_(mine, ~zero)]
         yield own, Group(places, Rows(columns, rows.counts[mine], rows.sample[mine]))
 
 
@@ -89,21 +89,31 @@ def _longest_exclusive_run(present: Array) -> range:
 
 
 @lru_cache(maxsize=4096)
-def _narrowed(
-    tape: Tape, size: int, zero: frozenset[int]
-) -> tuple[Tape, tuple[int, ...], tuple[int, ...]]:
-    """Set these columns to 0. Return a tape of what is then read, its coordinates and columns."""
+def narrowed(
+    tape: Tape, size: int, zero: frozenset[int] = frozenset()
+) -> tuple[Tape, tuple[int, ...]]:
+    """Leave out the columns that are ``zero``, and then the coordinates that are not read.
+
+    The results are the tape of the other inputs, and the places of its coordinates.
+    """
     builder = Builder(tape.arity)
     inputs = [builder.const(0) if k - 3 * size in zero else k for k in builder.inputs]
     folded = builder.finish(builder.splice(tape, inputs))
-    read = sorted(node[1] for node in folded.nodes if node[0] == "input")
-    places = sorted({k if k < size else (k - size) // 2 for k in read if k < 3 * size}) or [0]
-    columns = [k for k in read if k >= 3 * size]
-    kept = [*places, *(size + 2 * j + end for j in places for end in (0, 1)), *columns]
+    read = {node[1] for node in folded.nodes if node[0] == "input" and node[1] < 3 * size}
+    places = sorted({k if k < size else (k - size) // 2 for k in read}) or [0]
+    kept = [
+        *with_constants(places, size),
+        *(k for k in range(3 * size, tape.arity) if k - 3 * size not in zero),
+    ]
     builder = Builder(len(kept))
     renumbered = dict(zip(kept, builder.inputs, strict=True))
-    own = builder.finish(builder.splice(folded, [renumbered.get(k, -1) for k in range(tape.arity)]))
-    return own, tuple(places), tuple(k - 3 * size for k in columns)
+    own = builder.splice(folded, [renumbered.get(k, -1) for k in range(tape.arity)])
+    return builder.finish(own), tuple(places)
+
+
+def with_constants(places: Sequence[int], size: int) -> list[int]:
+    """Return the places, among a tape's inputs, of some coordinates and then of their constants."""
+    return [*places, *(size + 2 * j + end for j in places for end in (0, 1))]
 
 
 def independent_sets(terms: Iterable[Term], size: int) -> list[Array]:

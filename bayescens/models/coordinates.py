@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.types import Array, Tensor
-from bayescens.engine import elementwise
+from bayescens.engine import elementwise, sparse
 from bayescens.engine.derivatives import derivatives, unpack
 from bayescens.engine.logmath import pt
 from bayescens.engine.tape import Builder, Tape
@@ -133,7 +133,15 @@ class Coordinates:
         self, tape: Tape, u: Array, *extra: Any, order: int = 2, with_time: bool = False
     ) -> list[Array]:
         """Its value and derivatives in u and, last, in the first extra input if ``with_time``."""
-        size = len(self.kinds)
-        wrt = (*range(size), *([3 * size] if with_time else []))
-        outputs = derivatives(composed(tape, self.kinds), wrt, order)(*self.inputs(u), *extra)
-        return unpack(np.stack(outputs, axis=-1), len(wrt), order)
+        size, whole = len(self.kinds), composed(tape, self.kinds)
+        # A target of a large model reads few of its parameters, and its other derivatives are 0.
+        own, places = sparse.narrowed(whole, size)
+        inputs, count = self.inputs(u), len(places)
+        chosen = [inputs[k] for k in sparse.with_constants(places, size)]
+        wrt, moved = (*range(count), *[3 * count] * with_time), [*places, *[size] * with_time]
+        outputs = np.stack(derivatives(own, wrt, order)(*chosen, *extra), axis=-1)
+        found = []
+        for rank, part in enumerate(unpack(outputs, len(wrt), order)):
+            found.append(np.zeros((*outputs.shape[:-1], *[size + with_time] * rank)))
+            found[-1][..., *np.ix_(*[moved] * rank)] = part
+        return found

@@ -14,7 +14,7 @@ from bayescens.common.types import Array
 from bayescens.data.lifedata import FAILURE
 from bayescens.data.samples import Samples
 from bayescens.engine import sparse
-from bayescens.engine.derivatives import derivatives, unpack
+from bayescens.engine.derivatives import derivatives, places_of_derivatives, unpack
 from bayescens.engine.tape import Builder, Tape
 from bayescens.errors import InputError
 from bayescens.families import Family
@@ -48,6 +48,10 @@ def _prior_tape(terms: tuple[Tape, ...], kinds: tuple[str, ...], given: int) -> 
     return builder.finish([total])
 
 
+def _terms(parts: list[tuple[Tape, Block]], size: int) -> list[sparse.Term]:
+    return sparse.grouped(((t, sparse.Rows(b.ends, b.count, b.sample)) for t, b in parts), size)
+
+
 class LogDensity:
     """A sum of formulas over rows, as a compiled function of the free coordinates."""
 
@@ -67,8 +71,7 @@ class LogDensity:
 
     @cached_property
     def terms(self) -> list[sparse.Term]:
-        parts = ((tape, sparse.Rows(b.ends, b.count, b.sample)) for tape, b in self._parts)
-        return sparse.grouped(parts, self.size)
+        return _terms(self._parts, self.size)
 
     def kernels(self, order: int) -> list[sparse.Kernel]:
         """Each term's compiled code, its table of rows, and each sample's offset into that."""
@@ -347,15 +350,19 @@ class Problem:
     ) -> list[Array]:
         """Derivatives in the parameters at one point a sample, which is not worth compiling."""
         out = np.zeros((len(self), math.comb(self.size + order, order)))
-        unused: list[Any] = [0.0] * 2 * self.size
-        for tape, block in parts:
-            function = derivatives(tape, tuple(range(self.size)), order)
-            for start in range(0, len(block.count), _CHUNK):
-                rows = slice(start, start + _CHUNK)
-                sample = block.sample[rows]
-                values = function(*theta[sample].T, *unused, *block.ends[rows].T)
-                for k, value in enumerate(values):
-                    out[:, k] += np.bincount(sample, value * block.count[rows], len(self))
+        for tape, groups in _terms(parts, self.size):
+            own = len(groups[0].places)
+            function, unused = derivatives(tape, tuple(range(own)), order), [0.0] * 2 * own
+            written, _ = places_of_derivatives(
+                np.array([g.places for g in groups]), self.size, order
+            )
+            for (places, (columns, counts, sample)), outputs in zip(groups, written, strict=True):
+                for start in range(0, len(counts), _CHUNK):
+                    rows = slice(start, start + _CHUNK)
+                    point = theta[np.ix_(sample[rows], places)]
+                    values = function(*point.T, *unused, *columns[rows].T)
+                    for k, value in zip(outputs, values, strict=True):
+                        out[:, k] += np.bincount(sample[rows], value * counts[rows], len(self))
         return unpack(out, self.size, order)
 
     def unitwise(self, u: Array, terms: Sequence[Array]) -> Array:

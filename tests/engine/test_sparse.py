@@ -50,6 +50,9 @@ def test_groups_have_the_sum_and_derivatives_of_all_rows(formula):
     for ours, theirs in zip(found, unpack(expected, size, 2), strict=True):
         assert ours == pytest.approx(theirs, rel=1e-10, abs=1e-10)
     assert density.at(u, np.arange(2)) == pytest.approx(found[0])
+    real = np.ix_(range(2), *[np.flatnonzero(~problem.coordinates.logarithmic)] * 2)
+    in_theta = problem.likelihood_derivatives(problem.coordinates.theta(u), 2)
+    assert in_theta[2][real] == pytest.approx(found[2][real])
 
 
 @pytest.mark.parametrize(
