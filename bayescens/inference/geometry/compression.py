@@ -21,6 +21,7 @@ _ABSOLUTE_TOLERANCE = 1e-8  # the error allowed in the log density
 _RELATIVE_TOLERANCE = 1e-13  # allows for the full sum's own rounding
 _DIRECTIONS = 24  # in which the posterior's edge is tested, besides the axes
 _MANY_ROWS = 1000  # a block with more rows than this is cut down to a subset
+_ROWS_AT_ONCE = 10_000
 _PROBES = {1: 40, 2: 120, 3: 300}  # points about each mode, by the number of parameters
 _PROBED_SDS = 9.0  # the furthest probe's distance from its mode, in standard deviations
 _EDGE_SDS = 7.0  # the distance of the test points from modes that no grid can weigh
@@ -112,18 +113,20 @@ def _with_subsets(problem: Problem) -> Problem | None:
     subsets = {}
     for place, block in large_blocks.items():
         tape = problem.term_of(block)
-        chunks = np.array_split(block.ends, 1 + len(block.ends) * len(probes) // 100_000)
-        terms = np.vstack(
-            [problem.coordinates.run(tape, probes[None], *chunk.T[..., None]) for chunk in chunks]
-        )
-        if not np.isfinite(terms).all():
-            return None
-        # Only the leading combinations of the probes need be matched.
-        _, singular_values, axes = np.linalg.svd(np.linalg.qr(terms, mode="r"))
-        rank = (singular_values > 1e-14 * singular_values[0]).sum()
-        combinations = terms @ (axes[:rank].T / singular_values[:rank])
         sign = np.sign(block.count[0])  # rows of truncation have negative counts
-        rows, weights = recombined(combinations, sign * block.count)
+        rows, weights = np.empty(0, dtype=int), np.empty(0)
+        # The rows are taken in a few at a time, beside those picked so far, to bound the memory.
+        for start in range(0, len(block.count), _ROWS_AT_ONCE):
+            added = np.arange(start, min(start + _ROWS_AT_ONCE, len(block.count)))
+            rows, weights = np.r_[rows, added], np.r_[weights, sign * block.count[added]]
+            terms = problem.coordinates.run(tape, probes[None], *block.ends[rows].T[..., None])
+            if not np.isfinite(terms).all():
+                return None
+            # Only the leading combinations of the probes need be matched.
+            _, singular_values, axes = np.linalg.svd(np.linalg.qr(terms, mode="r"))
+            rank = (singular_values > 1e-14 * singular_values[0]).sum()
+            picked, weights = recombined(terms @ (axes[:rank].T / singular_values[:rank]), weights)
+            rows = rows[picked]
         subsets[place] = rows, sign * weights
     return replace(problem, rule=problem.rule._replace(subsets=subsets))
 
