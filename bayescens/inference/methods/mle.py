@@ -6,13 +6,18 @@ Fisher (1922), "On the mathematical foundations of theoretical statistics".
 """
 
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from bayescens.common.progress import each
 from bayescens.common.types import Array
 from bayescens.data.lifedata import LifeData
+from bayescens.data.samples import Samples
 from bayescens.errors import InputError
 from bayescens.families import Family
 from bayescens.inference.answers import Answer, levels_of, one_sided
@@ -34,6 +39,7 @@ from bayescens.targets import Parameter, ParametricTarget, PredictiveTarget, Tar
 
 PLUG_IN = "plug-in"  # the only kind for a future failure
 INTERVALS = ("wald", "log", "profile", "bootstrap-p", "bootstrap-t", PLUG_IN)
+_CELLS = 2_000_000  # resamples times rows, at once
 _FEWEST_REFITS = 20  # a bootstrap with fewer usable resamples gives no interval
 
 
@@ -122,7 +128,7 @@ class MaximumLikelihood:
 
     def __init__(self, maxima: Maxima) -> None:
         self.resampling: Resampling | None = None
-        self._refitted: list[tuple[int, MaximumLikelihood]] | None = None
+        self._refitted: list[tuple[int, list[MaximumLikelihood]]] | None = None
         self.maxima = maxima
         self.problem = maxima.problem
         self.theta = maxima.near
@@ -260,7 +266,7 @@ class MaximumLikelihood:
         answer = Answer.undefined((len(self.problem), 2), "there is no estimate to resample from")
         tail = min(levels[0], 1 - levels[1])
         for i, refits in self._refits():
-            resampled = refits.plug_in(target)
+            resampled = reduce(Answer.followed_by, (part.plug_in(target) for part in refits))
             if studentised:
                 statistics = (resampled.value - point.value[i]) / resampled.error
             else:
@@ -275,7 +281,7 @@ class MaximumLikelihood:
                 answer.error[i] = t_error * point.error[i]
             else:
                 answer.value[i], answer.error[i] = _quantiles_with_error(statistics, levels)
-            answer.reason[i] = likelihood.lost_tail(len(statistics), len(refits.theta), tail)
+            answer.reason[i] = likelihood.lost_tail(len(statistics), len(resampled.value), tail)
         return answer
 
     def resample(self, how: Resampling) -> None:
@@ -285,7 +291,7 @@ class MaximumLikelihood:
             self.resampling = how
             self._refitted = None
 
-    def _refits(self) -> list[tuple[int, "MaximumLikelihood"]]:
+    def _refits(self) -> list[tuple[int, list["MaximumLikelihood"]]]:
         """Return the place of each sample that has an estimate, with the fits of its resamples.
 
         The resamples are drawn under the plan at that estimate, on the first call, and then kept.
@@ -293,12 +299,23 @@ class MaximumLikelihood:
         assert self.resampling
         if self._refitted is None:
             plan, count, seeds, refit = self.resampling
-            self._refitted = []
+            family, found = self.problem.family, []
+            parts = np.array_split(np.arange(count), min(count, 1 + count * plan.width // _CELLS))
             for i in np.flatnonzero(np.isfinite(self.theta).all(axis=1)).tolist():
-                rng = np.random.default_rng([seeds[i], 1])
-                samples = plan.sample(self.problem.family, self.theta[i : i + 1], rng, count)
-                self._refitted.append((i, refit(Problem(self.problem.family, None, samples))))
+                rng, refits = np.random.default_rng([seeds[i], 1]), []
+                for part in each("resampling", parts):
+                    samples = plan.sample(family, self.theta[i : i + 1], rng, len(part))
+                    refits.append(refit(Problem(family, None, samples)).without_rows())
+                found.append((i, refits))
+            self._refitted = found
         return self._refitted
+
+    def without_rows(self) -> "MaximumLikelihood":
+        """Return the same estimates without their samples' rows, which `plug_in` does not need."""
+        light, one_row = copy(self), np.ones((len(self.problem), 1))
+        light.problem = Problem(self.problem.family, None, Samples(one_row, one_row, one_row))
+        light.maxima = replace(self.maxima, problem=light.problem)
+        return light
 
 
 def maximum_likelihood(problem: Problem) -> MaximumLikelihood:
