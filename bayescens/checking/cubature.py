@@ -18,7 +18,7 @@ _DRAWS_FOR_A_TERM = 3
 class Cubature(NamedTuple):
     """A polynomial in the parameters, fitted to a function's values at the draws in ``places``.
 
-    The polynomial's mean over all the draws stands for the function's, and its misses show the error.
+    The polynomial's mean over all the draws stands for the function's. Its misses show the error.
     """
 
     places: Array

@@ -33,9 +33,11 @@ def test_a_wild_unit_takes_every_draw_and_the_rest_change_nothing(monkeypatch):
     full = loo.leave_one_out(post)
     assert (quick.rows["pareto_k"] == 0).mean() > 0.9
     assert quick.rows.iloc[-1].tolist() == full.rows.iloc[-1].tolist()
-    assert [quick.elpd, quick.p_loo, quick.error] == pytest.approx(
-        [full.elpd, full.p_loo, full.error], abs=0.005
-    )
+    assert [quick.elpd, quick.error] == pytest.approx([full.elpd, full.error], abs=0.005)
+    # Smoothing moves even slight weights a little, so the rows are held to unsmoothed ones.
+    logliks = post.problem.unitwise(post.draws.reshape(-1, 2), post.whole_units[0])
+    plain = np.log(len(logliks)) - special.logsumexp(-logliks, axis=0)
+    assert abs((quick.rows["elpd"] - plain)[quick.rows["pareto_k"] == 0]).sum() < 0.005
 
 
 def test_each_units_elpd_is_that_of_importance_sampling():
