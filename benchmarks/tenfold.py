@@ -101,6 +101,11 @@ def _succeeds(arguments):
     assert main(arguments) == 0
 
 
+def modes_report(modes):
+    model = bc.Competing(**{f"m{k}": "weibull" for k in range(modes)})
+    return command(partial(causes, 2000), "--family", repr(model), *_REPORT)(modes)
+
+
 def workbook(rows):
     plain(rows).to_frame().to_excel("data.xlsx", index=False)
     return partial(bc.read, "data.xlsx")
@@ -170,7 +175,11 @@ JOBS = {
         10_000,
         command(stressed, *_WEIBULL, "--formula", "scale=~ x", *_REPORT),
     ),
-    "a report with two modes": ("rows", 10_000, command(causes, *_REPORT)),
+    "a report with two modes": (
+        "rows",
+        10_000,
+        command(causes, "--family", "Competing(m0=weibull, m1=weibull)", *_REPORT),
+    ),
     "a spline": ("rows", 2000, fitting(stressed, bc.Model("weibull", scale="~ bs(x, df=4)"))),
     "a factor": (
         "rows",
@@ -195,7 +204,7 @@ JOBS = {
     ),
     "a test of fit": ("rows", 2000, of_data(plain, lambda d: bc.goodness_of_fit(d, "weibull"))),
     "cross-validation with a covariate": ("rows", 10_000, of_fit(stressed, _loo, STRESSED)),
-    "a predictive check": ("rows", 10_000, of_fit(plain, lambda post: post.predictive_check())),
+    "a predictive check": ("rows", 2000, of_fit(plain, lambda post: post.predictive_check())),
     "the priors' pull": ("rows", 10_000, of_fit(plain, lambda post: post.prior_sensitivity())),
     "three plots": ("rows", 10_000, of_fit(plain, drawn)),
     "saving and loading": ("rows", 10_000, of_fit(plain, saved)),
@@ -215,9 +224,9 @@ JOBS = {
         ),
     ),
     "a fit for each level": ("levels", 10, command(lots, *_WEIBULL, "--by", "lot", *_REPORT)),
-    "a report on modes": ("modes", 4, command(partial(causes, 2000), *_WEIBULL, *_REPORT)),
+    "a report on modes": ("modes", 4, modes_report),
     "a forecast": ("periods", 12, periods()),
-    "a forecast with renewal": ("periods", 12, periods(renew=True, added=5)),
+    "a forecast with renewal": ("periods", 12, periods(renew=True)),
     "renewing a fleet": ("units", 1000, of_fit(plain, lambda p: p.forecast(60, 12, renew=True))),
     "a forecast with a covariate": (
         "units",

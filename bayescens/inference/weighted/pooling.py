@@ -16,6 +16,7 @@ _SORTING_RUNS = 8  # by which rows are pooled
 _CHECKING_RUNS = 16  # other runs, at which the pools are tested
 PILOT_RUNS = _SORTING_RUNS + _CHECKING_RUNS
 _SORTING_TIMES = 4
+_SWEEPS = 4  # through the pools, to choose their rows
 _MEAN_MISS = 0.004  # of the posterior SD: about a quarter of the error that the runs leave
 _VARIANCE_MISS = 0.002  # of the count's mean
 
@@ -54,7 +55,7 @@ def pooled(expected: Expected, count: Array, times: Array) -> tuple[Array, Array
 
 
 def _ever_finer(profiles: Array, count: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield each pool's most typical row, and its units, as the pools are halved.
+    """Yield a row for each pool, and the pool's units, as the pools are halved.
 
     ``profiles`` has a column for each row. A pool is cut at the mean of its most varied entry.
     """
@@ -68,8 +69,26 @@ def _ever_finer(profiles: Array, count: Array) -> Iterator[tuple[Array, Array]]:
         above = gaps[spreads.argmax(axis=0)[pool], every_row] > 0
         kept, finer = np.unique(2 * pool + above, return_inverse=True)
         if pools >= _FEWEST_POOLS or len(kept) == pools:
-            order = np.lexsort((np.einsum("ij,ij->j", gaps, gaps), pool))
-            yield order[np.searchsorted(pool[order], np.arange(pools))], units.astype(np.int64)
+            yield _standing_for(pool, units, gaps), units.astype(np.int64)
         if len(kept) == pools:
             return
         pool, pools = finer, len(kept)
+
+
+def _standing_for(pool: Array, units: Array, gaps: Array) -> Array:
+    """Return a row of each pool, chosen so that their misses cancel in the sum over the pools.
+
+    ``gaps`` has a column for each row: its profile, less the mean of its pool's.
+    """
+    sizes = np.einsum("ij,ij->j", gaps, gaps)
+    order = np.lexsort((sizes, pool))
+    members = np.split(order, np.searchsorted(pool[order], np.arange(1, len(units))))
+    rows = np.array([own[0] for own in members])  # at first, the most typical
+    miss = gaps[:, rows] @ units
+    for _ in range(_SWEEPS):
+        for k, own in enumerate(members):
+            miss -= units[k] * gaps[:, rows[k]]
+            near = own[: 1 + len(own) // 2]
+            rows[k] = near[np.argmin(units[k] * sizes[near] + 2 * miss @ gaps[:, near])]
+            miss += units[k] * gaps[:, rows[k]]
+    return rows
