@@ -13,12 +13,14 @@ from bayescens.models.coordinates import Coordinates
 from bayescens.targets.base import ParametricTarget, Taylor, TimeTarget, outer
 
 _HALVINGS = 32
+# From this level up, log R has digits enough. It is a sum over any modes, and so is far shorter.
+_LOG_RARE = np.log(1e-4)
 
 
 def quantile_taylor(
     family: Family, at: Coordinates, u: Array, logp: Any, logq: Any, past: float | None = None
 ) -> Taylor:
-    """The link of Q(p) and its derivatives, from the nearer tail by the implicit function theorem.
+    """The link of Q(p) and its derivatives, by the implicit function theorem.
 
     With ``past``, the levels are those of the units that outlive that time.
     """
@@ -27,7 +29,7 @@ def quantile_taylor(
         logq = logq + survived[0]
         logp = log_complement(logq)
     x = family.times_at(logp, logq, *np.moveaxis(at.theta(u), -1, 0))
-    early = np.broadcast_to((logp < logq) & (past is None), x.shape)
+    early = np.broadcast_to((logp < _LOG_RARE) & (past is None), x.shape)
     slope = np.zeros((*x.shape, u.shape[-1] + 1))
     curve = np.zeros((*x.shape, *[u.shape[-1] + 1] * 2))
     for side, which in ((early, "logcdf"), (~early, "logsf")):
