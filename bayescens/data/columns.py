@@ -153,6 +153,27 @@ def label(value: Any) -> str:
     return str(int(value)) if whole else str(value).strip()
 
 
+class Distinct:
+    """Finds a column's distinct values, and remembers those of the last column that it was given.
+
+    The features of a factor or of the modes each ask in turn, and there may be a hundred of them.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[Any, Any] = None, None
+
+    def __call__(self, values: Array) -> tuple[list[Any], Array]:
+        """Return the distinct values, with None for any that are missing, and each entry's place."""
+        last, found = self._last
+        if values is not last:
+            places: dict[Any, int] = {}
+            entries = np.asarray(values).ravel().tolist()
+            codes = [places.setdefault(v if v == v else None, len(places)) for v in entries]
+            found = list(places), np.array(codes, dtype=int).reshape(np.shape(values))
+            self._last = values, found
+        return found
+
+
 def has_label(values: Array, level: Any) -> Array:
     """Which entries of a column have the `label` of this level."""
     name = label(level)
@@ -161,9 +182,8 @@ def has_label(values: Array, level: Any) -> Array:
             return values == float(name)
         except ValueError:
             return np.zeros(values.shape, dtype=bool)
-    matches = {value: label(value) == name for value in set(values.ravel().tolist())}
-    found = [matches.get(value, False) for value in values.ravel().tolist()]
-    return np.array(found, dtype=bool).reshape(values.shape)
+    distinct, codes = Distinct()(values)
+    return np.array([label(value) == name for value in distinct], dtype=bool)[codes]
 
 
 def covariate_columns(covariates: Any, length: int) -> dict[str, Array]:

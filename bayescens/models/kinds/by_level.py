@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayescens.common.types import Array
+from bayescens.data.columns import Distinct
 from bayescens.engine.formula.factors import Factor
 from bayescens.engine.formula.parser import Node
 from bayescens.engine.tape import Builder
@@ -96,7 +97,7 @@ def _place(dimensions: Dimensions, columns: Columns) -> Array:
     """Each row's place among all the combinations of the labels."""
     place = np.zeros(())
     for name, labels in dimensions.items():
-        place = place * len(labels) + level_places(name, labels, columns)
+        place = place * len(labels) + level_places(name, labels, Distinct(), columns)
     return place
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayescens.common.arguments import choose
 from bayescens.common.numeric import tanh_sinh
 from bayescens.common.types import Array, Tensor
-from bayescens.data.columns import label
+from bayescens.data.columns import Distinct, label
 from bayescens.engine.logmath import log1mexp, logaddexp, pt
 from bayescens.engine.tape import Builder
 from bayescens.errors import InputError
@@ -131,14 +131,16 @@ def mode_law(family: Family, mode: str) -> Family:
 
 
 def _named(text: str, modes: tuple[str, ...]) -> list[str]:
-    names, known = [text] if text in modes else text.split("|"), {name: name for name in modes}
-    return [choose("failure mode", name.strip(), known) for name in names]
+    if text in modes:
+        return [text]
+    known = {name: name for name in modes}
+    return [choose("failure mode", name.strip(), known) for name in text.split("|")]
 
 
-def _could_be(mode: str, modes: tuple[str, ...], columns: Columns) -> Array:
-    values = np.asarray(columns.get(MODE, [None]))
-    may = {v: v is None or mode in _named(label(v), modes) for v in set(values.ravel().tolist())}
-    return np.reshape([may[value] for value in values.ravel().tolist()], values.shape)
+def _could_be(mode: str, modes: tuple[str, ...], distinct: Distinct, columns: Columns) -> Array:
+    values, codes = distinct(columns.get(MODE, np.array([None])))
+    may = [value is None or mode in _named(label(value), modes) for value in values]
+    return np.array(may, dtype=bool)[codes]
 
 
 class SideBySide:
@@ -208,8 +210,10 @@ def _nodes(lower: Tensor, upper: Tensor, signed: list[bool]) -> list[tuple[Tenso
 
 def _competing(laws: Mapping[str, Family], threshold: str = "") -> ModelFamily:
     """From the law of each mode, in the parameters of them all, and any common threshold."""
-    modes = tuple(laws)
-    marks = tuple(Feature(mode_label(m), (MODE,), partial(_could_be, m, modes)) for m in modes)
+    modes, distinct = tuple(laws), Distinct()
+    marks = tuple(
+        Feature(mode_label(m), (MODE,), partial(_could_be, m, modes, distinct)) for m in modes
+    )
     joined = SideBySide(laws, marks)
     first, each = joined.first, joined.each
 

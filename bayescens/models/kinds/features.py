@@ -4,12 +4,11 @@ import difflib
 from collections.abc import Callable, Collection, Sequence
 from functools import partial, reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from bayescens.common.types import Array
-from bayescens.data.columns import label
+from bayescens.data.columns import Distinct, label
 from bayescens.engine.formula.factors import Factor
 from bayescens.engine.formula.tapes import tape_of
 from bayescens.engine.formula.terms import Random, Term
@@ -87,33 +86,22 @@ def _numbers(columns: Columns, name: str) -> Array:
         raise InputError(f"{name} must be a number, not {columns[name].ravel()[0]!r}") from None
 
 
-def level_places(name: str, levels: Sequence[str], columns: Columns) -> Array:
+def level_places(name: str, levels: Sequence[str], distinct: Distinct, columns: Columns) -> Array:
     """Each row's place among a factor's levels; NaN where it has none."""
-    values = np.asarray(columns[name])
-    names = {v: None if v is None or v != v else label(v) for v in set(values.ravel().tolist())}
-    if unseen := set(names.values()) - {None, *levels}:
+    values, codes = distinct(columns[name])
+    names = [None if value is None else label(value) for value in values]
+    if unseen := set(names) - {None, *levels}:
         raise InputError(
             f"{name} has no level {min(map(str, unseen))!r} in the data; its levels are: "
             f"{', '.join(levels)}"
         )
     places = {level: k for k, level in enumerate(levels)}
-    found = [places.get(names.get(v) or "", np.nan) for v in values.ravel().tolist()]
-    return np.reshape(found, values.shape).astype(float)
+    return np.array([places.get(own or "", np.nan) for own in names], dtype=float)[codes]
 
 
-class _Indicators:
-    """The columns of a factor. They are asked for in turn, so the rows' levels are found once."""
-
-    def __init__(self, name: str, levels: tuple[str, ...]) -> None:
-        self._name, self._levels = name, levels
-        self._last: tuple[Any, Any] = None, None  # the values last seen, and their places
-
-    def column(self, place: int, columns: Columns) -> Array:
-        values, places = self._last
-        if values is not columns[self._name]:
-            places = level_places(self._name, self._levels, columns)
-            self._last = columns[self._name], places
-        return np.where(np.isnan(places), np.nan, places == place)
+def _indicator(places_of: Callable[[Columns], Array], place: int, columns: Columns) -> Array:
+    places = places_of(columns)
+    return np.where(np.isnan(places), np.nan, places == place)
 
 
 def is_categorical(factor: Factor, schema: Schema) -> bool:
@@ -131,9 +119,9 @@ def _level_columns(factor: Factor, schema: Schema, *, every_level: bool) -> list
             f"{name} has the single level {levels[0]!r}, so its effect cannot be estimated; leave "
             "it out"
         )
-    indicators = _Indicators(name, levels)
+    places_of = partial(level_places, name, levels, Distinct())
     return [
-        Feature(f"{name}[{level}]", (name,), partial(indicators.column, k))
+        Feature(f"{name}[{level}]", (name,), partial(_indicator, places_of, k))
         for k, level in enumerate(levels)
         if k or every_level
     ]
