@@ -424,9 +424,11 @@ class LifeData:
         1    9.0    inf      4
         """
         data, frame = self.with_new_as_rows(), self._frame()
-        frame["lower"] = np.where(data.no_lower, -np.inf, data.lower)
-        if "entry" in data.truncation:
-            frame["entry"] = np.where(data.no_entry, -np.inf, data.entry)
+        given = data.arguments()
+        frame["lower"] = given["lower"]
+        if not data.no_entry.all():  # on the whole line, even an entry of 0 truncates
+            frame = frame.drop(columns="entry", errors="ignore")
+            frame.insert(3, "entry", given["entry"])
         return frame
 
     def _frame(self) -> pd.DataFrame:

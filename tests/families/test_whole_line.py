@@ -282,3 +282,9 @@ def test_the_readers_options_on_the_whole_line(text, options, lower, upper):
 def test_a_column_is_not_passed_over_for_being_negative():
     with pytest.warns(bc.DataWarning, match="the time may be 'x'"):
         bc.read("y,status,x\n-1,1,3\n-2,0,4\n-1.5,1,7\n-.2,1,9\n1,1,12", signed=True)
+
+
+def test_a_frame_keeps_entries_that_are_all_zero():
+    data = bc.LifeData([0.3, 1.2, 0.8, 2.1], entry=[0, 0, 0, 0])
+    assert data.to_frame()["entry"].tolist() == [0, 0, 0, 0]
+    assert "entry" not in bc.LifeData([0.3, 1.2]).to_frame()
