@@ -1,5 +1,6 @@
 """Tapes as machine code. LLVM is run without fast-math, so results follow IEEE arithmetic."""
 
+import atexit
 import math
 import struct
 import threading
@@ -19,6 +20,8 @@ from bayescens.engine.tape import Tape
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "true_div": "fdiv"}
 _LOCK = threading.Lock()
 _SHIFT = 12
+# A process that ends while LLVM is at work can crash, so it waits for any that was left behind.
+atexit.register(_LOCK.acquire)
 
 
 def literal(value: float) -> str:
