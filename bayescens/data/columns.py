@@ -163,7 +163,7 @@ class Distinct:
         self._last: tuple[Any, Any] = None, None
 
     def __call__(self, values: Array) -> tuple[list[Any], Array]:
-        """Return the distinct values, with None for any that are missing, and each entry's place."""
+        """Return the distinct values, with None for a missing one, and each entry's place."""
         last, found = self._last
         if values is not last:
             places: dict[Any, int] = {}
