@@ -31,6 +31,7 @@ from bayescens.models.time_censoring import numbers_for, scales
 from bayescens.priors import LKJ, Flat, Prior, Reciprocal, TimeCensored
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
+_FURTHEST_ORIGIN = 2.5  # of a random slope's column, in about its standard deviations
 _EFFECT_SIZE = 2.0  # in standard deviations of the times, which censoring narrows
 
 Priors = Mapping[str, Any] | None
@@ -276,6 +277,24 @@ def _term(
 def unscaled(family: Family) -> list[Effect]:
     """The random effects that are in the unit of time, so that their default priors need data."""
     return [effect for effect in family.design.effects if effect.parameter in family.locations]
+
+
+def require_central_slopes(family: Family, priors: Priors) -> None:
+    """Refuse the default prior of correlations that an extrapolated intercept forces towards ±1.
+
+    That prior would understate the slopes' spread, to keep the correlations away from there.
+    """
+    for effects in family.design.effect_sets:
+        names = [effects[0].matrix, *(name for e in effects for name in e.partial_correlations)]
+        stated = {*names, *(name.partition(".")[2] for name in names)} & set(priors or ())
+        if not stated and any(not e.slope and e.typical > _FURTHEST_ORIGIN for e in effects):
+            term = next(effect.term for effect in effects if effect.slope)
+            raise InputError(
+                f"a column with a random slope over {effects[0].grouping} lies far from 0, where "
+                "the intercept is, and the default prior would understate the slope's spread; "
+                f"centre each one, as in (center({term})|{effects[0].grouping}), or give "
+                f"{effects[0].matrix} a prior"
+            )
 
 
 def with_scaled_defaults(family: Family, priors: Priors, data: LifeData) -> Priors:

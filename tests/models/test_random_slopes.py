@@ -7,6 +7,7 @@ from scipy import special, stats
 import bayescens as bc
 from bayescens.inference.one_sample import pose
 from bayescens.models.kinds.effects import roots_at
+from bayescens.models.likelihood import family_for
 from bayescens.models.prior_draws import prior_draws
 from bayescens.targets import resolve
 
@@ -174,3 +175,14 @@ def test_it_is_saved_reported_and_read_back_from_its_draws(post, tmp_path):
 def test_refusals(refused, words):
     with pytest.raises(bc.InputError, match=words):
         refused()
+
+
+def test_a_column_far_from_its_origin_needs_centring_or_a_prior():
+    with pytest.raises(bc.InputError, match=r"centre each one.*mu.cor\(lot\) a prior"):
+        bc.fit(DATA, bc.Model("lognormal", mu="~ x + (I(x + 20)|lot)"))
+    for formula, priors in (
+        ("(I(x + 20)|lot)", {"mu.cor(lot)": "LKJ(1)"}),
+        ("(center(x)|lot)", None),
+    ):
+        family = family_for(DATA, bc.Model("lognormal", mu=f"~ x + {formula}"))
+        assert len(pose(family, priors, by_clock=False)[1]) == 6
