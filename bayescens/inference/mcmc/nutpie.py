@@ -153,12 +153,14 @@ def _by_pointer(density: Density, *, seed: int, cores: int | None, **options: An
         list(map(pyarrow.record_batch, chains))
         for chains in running.take_results().get_arrow_trace()
     )
-    u = np.stack([table["u"].flatten().to_numpy().reshape(-1, size) for table in draw_tables])
+    u = np.empty((options["chains"], options["draws"], size))
+    for chain in u:  # each table is let go as it is read, since the draws may be large
+        chain[:] = draw_tables.pop(0)["u"].flatten().to_numpy().reshape(-1, size)[tune:]
     stats = {}
     for nutpie_name, arviz_name in _STATS.items():
         by_chain = [table[nutpie_name].to_numpy(zero_copy_only=False) for table in stat_tables]
         stats[arviz_name] = np.stack([values[tune:] for values in by_chain])
-    return u[:, tune:], stats
+    return u, stats
 
 
 def _by_public_interface(density: Density, **settings: Any) -> Draws:

@@ -94,7 +94,7 @@ def each_checked(problem: Problem, u: Array, stats: dict[str, Array], chains: in
     chains = chains or len(stats["diverging"])
     by_chain = u.reshape(len(u), chains, -1, u.shape[2])
     theta = problem.coordinates.theta(by_chain)
-    theta = theta.clip(-_HUGE, _HUGE)  # with one failure, a few draws of a scale overflow
+    theta.clip(-_HUGE, _HUGE, out=theta)  # with one failure, a few draws of a scale overflow
     checks = check_chains(problem.family.params, theta, stats, problem.family.places)
     return [
         Run(sample_u, diagnostics, stats=stats)
