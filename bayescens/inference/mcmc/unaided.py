@@ -139,14 +139,17 @@ def _visits_every_mode(modes: Modes, u: Array) -> bool:
 def _in_every_order(problem: Problem, peaks: Maximum) -> Maximum:
     """Return the peaks, with their copies in which a mixture's like parts have changed places.
 
-    Repeats are dropped, and Newton's method is run again from each point that is left.
+    Repeats are dropped, and Newton's method is run again from each point that is left. The copies
+    soon outnumber the modes that can be weighed, and no more are then made.
     """
-    (theta,) = problem.coordinates.theta(peaks.u[None])
+    u = peaks.u
     for pair in like_parts(problem):
-        theta = np.vstack([theta, swapped(problem.family, theta, *pair)])
-    u = problem.coordinates.free(theta[None])[0]
-    _, first_occurrences = np.unique(u.round(5), axis=0, return_index=True)
-    u = u[np.sort(first_occurrences)]
+        (theta,) = problem.coordinates.theta(u[None])
+        u = np.vstack([u, *problem.coordinates.free(swapped(problem.family, theta, *pair)[None])])
+        _, first_occurrences = np.unique(u.round(5), axis=0, return_index=True)
+        u = u[np.sort(first_occurrences)]
+        if len(u) > posterior.MOST_MODES:
+            break
     return maximise(problem.log_density.curvature, u, np.zeros(len(u), dtype=int))
 
 

@@ -33,6 +33,7 @@ _LIMITS = {
     "cores": (1, _MOST_CHAINS),
 }
 _MOST_DRAWS = 50_000_000  # of all chains together, with their tuning
+_MOST_VALUES = 500_000_000  # of those draws times the unknowns, which is 4 GB
 _LARGE = 500  # a model with more unknowns than this gets fewer draws by default
 _DRAWS_IF_LARGE = 1500  # for each chain, since every draw of every unknown is kept
 
@@ -152,6 +153,11 @@ class Method:
             raise InputError(
                 f"the chains would hold {total:,} draws in all, over the limit of {_MOST_DRAWS:,}; "
                 "use fewer draws or chains"
+            )
+        if total * size > _MOST_VALUES:
+            raise InputError(
+                f"{total:,} draws of {size:,} unknowns are over the limit of {_MOST_VALUES:,} "
+                "values; use fewer draws or chains, or pool the smallest groups"
             )
         return settings
 
