@@ -16,7 +16,13 @@ from bayescens.inference.weighted.estimator import Weighted
 from bayescens.models.kinds.hyperparameters import without_hyperparameters
 from bayescens.models.kinds.specification import Modelled
 from bayescens.models.likelihood import checked, family_for, is_spacings
-from bayescens.models.priors import Priors, fixed_by_data, resolve_priors, with_scaled_defaults
+from bayescens.models.priors import (
+    Priors,
+    fixed_by_data,
+    require_central_slopes,
+    resolve_priors,
+    with_scaled_defaults,
+)
 from bayescens.models.problem import Problem
 from bayescens.plans.observed import AsObserved
 
@@ -24,6 +30,7 @@ from bayescens.plans.observed import AsObserved
 def pose(data: LifeData, model: Modelled, priors: Priors, likelihood: str = "usual") -> Problem:
     """Return the problem of these data, with a prior for every parameter that is not fixed."""
     family = family_for(data, model)
+    require_central_slopes(family, priors)
     given = with_scaled_defaults(family, priors, data)
     family, resolved = resolve_priors(family, given, by_clock=True)
     samples = checked(data, family)

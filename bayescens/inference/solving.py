@@ -32,7 +32,7 @@ from bayescens.inference.statuses.reasons import first, no_reasons
 from bayescens.inference.weighted.estimator import FromDraws
 from bayescens.models.identifiability import why_effects_fit_all
 from bayescens.models.layers import layers, without_layers
-from bayescens.models.priors import Priors, require_central_slopes, resolve_priors, unscaled
+from bayescens.models.priors import Priors, resolve_priors, unscaled
 from bayescens.models.problem import Problem
 from bayescens.priors import Prior
 
@@ -57,7 +57,6 @@ def pose(
                 f"{name} is in the unit of time, and there are no data to scale its default prior "
                 "to; give it one, such as HalfNormal"
             )
-    require_central_slopes(unknown, priors)
     for method in methods:
         method.require_suited(unknown, resolved)
     return unknown, resolved

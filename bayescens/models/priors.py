@@ -286,7 +286,9 @@ def require_central_slopes(family: Family, priors: Priors) -> None:
     """
     for effects in family.design.effect_sets:
         names = [effects[0].matrix, *(name for e in effects for name in e.partial_correlations)]
-        stated = {*names, *(name.partition(".")[2] for name in names)} & set(priors or ())
+        stated = {*names, *(name.partition(".")[2] for name in names)} & set(
+            priors if isinstance(priors, Mapping) else ()
+        )
         if not stated and any(not e.slope and e.typical > _FURTHEST_ORIGIN for e in effects):
             term = next(effect.term for effect in effects if effect.slope)
             raise InputError(

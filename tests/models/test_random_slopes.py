@@ -7,7 +7,6 @@ from scipy import special, stats
 import bayescens as bc
 from bayescens.inference.one_sample import pose
 from bayescens.models.kinds.effects import roots_at
-from bayescens.models.likelihood import family_for
 from bayescens.models.prior_draws import prior_draws
 from bayescens.targets import resolve
 
@@ -184,5 +183,4 @@ def test_a_column_far_from_its_origin_needs_centring_or_a_prior():
         ("(I(x + 20)|lot)", {"mu.cor(lot)": "LKJ(1)"}),
         ("(center(x)|lot)", None),
     ):
-        family = family_for(DATA, bc.Model("lognormal", mu=f"~ x + {formula}"))
-        assert len(pose(family, priors, by_clock=False)[1]) == 6
+        assert len(pose(DATA, bc.Model("lognormal", mu=f"~ x + {formula}"), priors).priors) == 6
