@@ -143,5 +143,6 @@ class Coordinates:
         found = []
         for rank, part in enumerate(unpack(outputs, len(wrt), order)):
             found.append(np.zeros((*outputs.shape[:-1], *[size + with_time] * rank)))
-            found[-1][..., *np.ix_(*[moved] * rank)] = part
+            index: Any = ..., *np.ix_(*[moved] * rank)
+            found[-1][index] = part
         return found

@@ -29,7 +29,7 @@ def sample_layered(problem: Problem, mode: Maximum, settings: Settings, seed: in
     with step("tuning"):
         density = standardised(problem, _tuned(problem, mode, rng, settings.cores))
     u, stats = nutpie.sample_without_divergence(density, seed=_seed(rng), **settings.of_nutpie)
-    u = np.require(u, requirements="CW").reshape(-1, problem.size)
+    u = np.require(u, requirements=["C", "W"]).reshape(-1, problem.size)
     return checked(problem, with_unseen_levels(problem, u, rng), stats)
 
 
