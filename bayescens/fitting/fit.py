@@ -173,7 +173,7 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
     >>> round(bc.from_draws(idata, data, "exponential", priors).estimate("R(1)").value, 1)
     0.8
     """
-    problem = pose(data, family, priors)
+    problem = pose_likelihood(data, family) if priors is None else pose(data, family, priors)
     plain = problem.likelihood()
     if dimensions := named_dimensions(idata, plain.family, data):
         if priors is not None or plain.family.design.effects:
@@ -182,8 +182,6 @@ def from_draws(idata: Any, data: LifeData, family: Modelled, priors: Priors = No
                 "model; pass no priors, and a family with no random effects"
             )
         problem = pose_likelihood(data, ByLevel(plain.family, **dimensions))
-    elif priors is None:
-        problem = plain
     with np.errstate(all="ignore"):
         run, notes = read_draws(idata, problem), []
         if priors is None or layers(problem):  # no grid can check these
