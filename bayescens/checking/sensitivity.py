@@ -10,7 +10,6 @@ from scipy import special
 from bayescens.common.progress import step
 from bayescens.common.tables import Table
 from bayescens.common.types import Array
-from bayescens.errors import InputError
 from bayescens.inference.solution import WeightedSolution
 from bayescens.models.priors import resolve_priors, unscaled, with_scaled_defaults
 from bayescens.priors import TimeCensored
@@ -37,11 +36,7 @@ def _pile_up(draws: Array, ends: tuple[float, float], natural: tuple[float, floa
 
 @step("varying the priors")
 def prior_sensitivity(post: WeightedSolution) -> pd.DataFrame:
-    if not post.priors:
-        raise InputError(
-            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
-            "your own, use your PyMC model"
-        )
+    post.problem.require_priors()
     names = post.family.params
     theta = post.theta[..., : len(names)].reshape(-1, len(names))
     low, high = np.transpose(post.family.bounds)

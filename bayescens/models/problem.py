@@ -174,6 +174,15 @@ class Problem:
         samples = replace(self.samples, spaced=False)
         return Problem(without_hyperparameters(self.family), None, samples)
 
+    def require_priors(self) -> tuple[Prior, ...]:
+        """Those of a posterior. Draws from a user's own model may have come without them."""
+        if not self.priors:
+            raise InputError(
+                "the priors of these draws are unknown; give them to from_draws or, for a "
+                "hierarchy of your own, use your PyMC model"
+            )
+        return self.priors
+
     def spaced(self) -> "Problem":
         """With the product of spacings in place of the likelihood."""
         require_spacings(self.family, self.samples.truncated)

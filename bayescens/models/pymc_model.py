@@ -33,11 +33,7 @@ def build(problem: Problem, start: Array, sites: Sequence[Site] = ()) -> Any:
     Its free variables are the parameters in no layer, whose transformed values are their free
     coordinates, and then each layer.
     """
-    if problem.priors is None:
-        raise InputError(
-            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
-            "your own, use your PyMC model"
-        )
+    problem.require_priors()
     pm, family, in_no_layer = library("pymc"), problem.family, unlayered(problem)
     levels = {dimension(effect): effect.labels for effect in family.design.effects}
     parameters: dict[int, Tensor] = {}

@@ -178,11 +178,7 @@ def prior_posterior(post: Solution, *, ax: Any = None) -> Any:
     >>> bc.plots.prior_posterior(post).savefig("prior_posterior.png")
     """
     fit = weighted(post)
-    if not fit.problem.priors:
-        raise InputError(
-            "the priors of these draws are unknown; give them to from_draws or, for a hierarchy of "
-            "your own, use your PyMC model"
-        )
+    fit.problem.require_priors()
     axes = _panels(len(fit.priors), ax)
     for j, (panel, (name, given)) in enumerate(zip(axes, fit.priors.items(), strict=True)):
         if not _density(panel, fit, fit.target(name), "posterior"):
