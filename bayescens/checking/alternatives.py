@@ -100,7 +100,7 @@ def _with(name: str, terms: str) -> Any:
 
 def _other_families(family: Family, data: LifeData) -> list[str]:
     names = ["weibull", "lognormal"]
-    if data.with_floor(0.0).floor:  # they are not lives
+    if not data.could_be_lives:
         names = ["normal", "gumbel-min", "gumbel-max"]
     return [name for name in names if name != family.base.name]
 

@@ -28,7 +28,7 @@ from bayescens.data.columns import (
 )
 from bayescens.data.doubts import Doubt
 from bayescens.data.fleet import Fleet
-from bayescens.data.rows import checked_rows, recorded_time
+from bayescens.data.rows import checked_rows, not_of_lives, recorded_time
 from bayescens.errors import InputError
 
 if TYPE_CHECKING:
@@ -286,6 +286,11 @@ class LifeData:
         arguments = self.with_new_as_rows().arguments()
         arguments["floor"] = floor
         return self.noting(**vars(LifeData.from_rows(**arguments)))
+
+    @property
+    def could_be_lives(self) -> bool:
+        """Whether a family of lives can read them: no time is negative, and none fails at 0."""
+        return not not_of_lives(self.lower, self.upper, self.entry).any()
 
     def with_rows(self, arguments: dict[str, Any]) -> LifeData:
         """Other rows, given as to `from_rows`, with the same notes and the same new units."""

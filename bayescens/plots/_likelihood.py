@@ -34,7 +34,7 @@ _MOST_POINTS = 400
 
 
 def has_ttt(data: LifeData) -> bool:
-    return right_censored(data) and data.failures > 1 and data.with_floor(0.0).floor == 0
+    return right_censored(data) and data.failures > 1 and data.could_be_lives
 
 
 def ttt(data: LifeData | Solution, *, ax: Any = None) -> Any:

@@ -110,7 +110,7 @@ def opening(post: Solution, settings: Settings, *, thorough: bool) -> Opening:
 def _negative_lives(figures: Figures, use: Stratum) -> list[str]:
     """A warning if the data could be lives, and the law gives much chance to a negative one."""
     post = figures.post
-    if post.data.with_floor(0.0).floor or not post.family.signed:
+    if not (post.family.signed and post.data.could_be_lives):
         return []
     chances = {
         group.name: figures.estimate(group.of(Unreliability(0))).value
