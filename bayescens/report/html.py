@@ -8,7 +8,6 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from bayescens.common.digits import footnoted
@@ -41,6 +40,8 @@ class Section:
 
     def draw(self, caption: str, figure: Any) -> None:
         """Add a Matplotlib figure as an image, and close it."""
+        import matplotlib.pyplot as plt  # which a command that draws nothing need not wait for
+
         image = io.BytesIO()
         with silenced():
             figure.savefig(image, format="png", dpi=110, pil_kwargs={"compress_level": 3})
