@@ -49,7 +49,8 @@ def find_maxima(problem: Problem) -> Maxima:
     coordinates = problem.coordinates
     modes = find_modes(problem, problem.log_density, in_order=True)
     local = _highest_interior(modes, problem)
-    highest = modes.pick(modes.ends.value.argmax(axis=1))
+    # Searches that creep to one boundary tie, and only one that has settled can show it.
+    highest = modes.pick((modes.ends.value + _TIE * modes.ends.settled).argmax(axis=1))
     has_local = modes.interior.any(axis=1)
     rounding = _TIE * (1 + 1e-4 * np.abs(local.value))
     irregular = ~has_local | (highest.value > local.value + rounding)

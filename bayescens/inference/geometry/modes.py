@@ -180,12 +180,13 @@ def _with_searches(
     unfinished &= ends.value > np.repeat(highest, count) - EDGE
     heights = np.where(unfinished, ends.value, -np.inf).reshape(-1, count)
     rank = np.argsort(np.argsort(-heights)).ravel()
-    unfinished &= ~creeping[sample] | (rank < _PURSUED)
+    dropped = unfinished & creeping[sample] & (rank >= _PURSUED)
+    unfinished &= ~dropped
     if unfinished.any():
         ends[unfinished] = search(ends.u[unfinished], sample[unfinished])
 
     # A sample's new ends go side by side, and copies of its first fill the rest.
-    is_new = ~at_first_mode(ends.u, sample)
+    is_new = ~at_first_mode(ends.u, sample) & ~dropped
     new_so_far = is_new.reshape(-1, count).cumsum(axis=1)
     old_count = before.value.shape[1]
     joined = before[:, np.r_[np.arange(old_count), np.zeros(new_so_far.max(), dtype=int)]]

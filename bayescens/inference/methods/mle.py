@@ -80,12 +80,13 @@ def quadratic(gradient: Array, covariance: Array) -> Array:
     return np.einsum("...i,...ij,...j->...", gradient, covariance, gradient)
 
 
-def _quantiles_with_error(values: Array, levels: Array) -> tuple[Array, Array]:
+def _quantiles_with_error(values: Array, levels: Array, lost: float) -> tuple[Array, Array]:
     """Return the quantiles of independent values at these levels, and their Monte Carlo errors.
 
-    An error is half the gap between the quantiles one binomial standard error either side.
+    An error is half the gap between the quantiles one binomial standard error either side. That
+    margin is widened by the share of the values that were ``lost``, which may all lie in one tail.
     """
-    margin = np.sqrt(levels * (1 - levels) / len(values))
+    margin = np.sqrt(levels * (1 - levels) / len(values)) + lost
     around = np.clip([levels - margin, levels, levels + margin], 0, 1)
     below, quantiles, above = np.quantile(values, around)
     return quantiles, (above - below) / 2
@@ -275,12 +276,13 @@ class MaximumLikelihood:
             if len(statistics) < _FEWEST_REFITS:
                 answer.reason[i] = "too few resamples have a maximum; use a posterior interval"
                 continue
+            lost = 1 - len(statistics) / len(resampled.value)
             if studentised:
-                t, t_error = _quantiles_with_error(statistics, 1 - levels)
+                t, t_error = _quantiles_with_error(statistics, 1 - levels, lost)
                 answer.value[i] = point.value[i] - t * point.error[i]
                 answer.error[i] = t_error * point.error[i]
             else:
-                answer.value[i], answer.error[i] = _quantiles_with_error(statistics, levels)
+                answer.value[i], answer.error[i] = _quantiles_with_error(statistics, levels, lost)
             answer.reason[i] = likelihood.lost_tail(len(statistics), len(resampled.value), tail)
         return answer
 
