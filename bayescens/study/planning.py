@@ -61,7 +61,7 @@ def compare_plans(
     pandas.DataFrame
         For each plan: ``n``; the expected ``duration`` and ``failures``; from the expected
         information I, ``a_criterion``, the trace of I⁻¹ (lower is better), and ``d_criterion``, the
-        determinant of I (higher is better); and ``posterior_variance``, a mean over
+        determinant of I (higher is better); and ``posterior_variance``, from fits of
         ``posterior_samples`` tests. Each has its Monte Carlo error, and the row has a ``status``
         and a ``reason``.
 

@@ -22,9 +22,9 @@ from bayescens.models.problem import Problem
 from bayescens.targets import Target, resolve
 
 _CHUNK = 100  # samples that are fitted together
-_FEWEST, MOST_TO_RANK = 200, 1000  # samples of a plan
+_FEWEST, MOST_TO_RANK = 300, 1000  # samples of a plan
 _SURE = 3.0  # standard errors between two plans
-_PRECISION = 0.06  # the relative error that each plan's own mean must reach
+_PRECISION = 0.04  # the relative error that each plan's own mean must reach
 # A trapezoid rule's error is about the square of that of the rule with every other node.
 _ROUGH_DISCREPANCY = 0.05
 
@@ -113,7 +113,8 @@ def _undecided(plans: list[Variances]) -> list[Variances]:
     undecided = {plan for plan in plans if not len(plan.values)}
     for plan in hopeful:
         mean, error = mean_and_error(plan.values)
-        if len(plan.values) < _FEWEST or not error <= _PRECISION * mean:
+        # Once any variance is in doubt, only the full count can tell whether too many are.
+        if len(plan.values) < _FEWEST or plan.unsound_share or not error <= _PRECISION * mean:
             undecided.add(plan)
     for first, second in combinations(hopeful, 2):
         # The plans share their random numbers, so their samples are compared in pairs.

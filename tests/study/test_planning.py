@@ -114,3 +114,9 @@ def test_plans_are_fitted_only_until_their_ranking_is_sure():
         "exponential", {"rate": 1}, plans, target="rate", replicates=70, seed=1
     )
     assert (stated.posterior_samples == 70).all()
+
+
+def test_a_plan_with_a_few_doubtful_variances_is_fitted_until_that_shows():
+    truth, plan = {"shape": 1.5, "scale": 1}, bc.TypeI(20, 0.35)
+    table = bc.compare_plans("weibull", truth, [plan], target="R(0.5)", seed=0)
+    assert table.status.tolist() == ["unreliable"]
