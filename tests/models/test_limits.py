@@ -5,12 +5,11 @@ import pytest
 import bayescens as bc
 
 
-@pytest.mark.parametrize(("kind", "most"), [(bc.Competing, 100), (bc.Mixture, 8)])
+@pytest.mark.parametrize(("kind", "most"), [(bc.Competing, 100), (bc.Mixture, 12)])
 def test_too_many_parts(kind, most):
-    parts = {f"p{k}": "weibull" for k in range(most)}
-    assert len(kind(**parts).parts) == most
+    model = kind(**{f"p{k}": "exponential" for k in range(most + 1)})
     with pytest.raises(bc.InputError, match=f"up to {most} "):
-        kind(**parts, last="weibull")
+        bc.fit(bc.LifeData([1, 2, 3], mode=["p0"] * 3), model)
 
 
 def test_too_many_draws_of_too_many_effects():

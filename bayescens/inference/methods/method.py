@@ -34,6 +34,7 @@ _LIMITS = {
 }
 _MOST_DRAWS = 50_000_000  # of all chains together, with their tuning
 _MOST_VALUES = 500_000_000  # of those draws times the unknowns, which is 4 GB
+_MOST_MODES, _MOST_PARTS = 100, 12  # of a model that is fitted; a saved fit may have more
 _LARGE = 500  # a model with more unknowns than this gets fewer draws by default
 _DRAWS_IF_LARGE = 1500  # for each chain, since every draw of every unknown is kept
 
@@ -120,6 +121,11 @@ class Method:
 
     def require_suited(self, family: Family, priors: tuple[Prior, ...] | None) -> None:
         """Refuse a model or priors that this method cannot take."""
+        if len(family.design.modes) > _MOST_MODES or len(family.design.parts) > _MOST_PARTS:
+            raise InputError(
+                f"a model may have up to {_MOST_MODES} modes, and a mixture up to {_MOST_PARTS} "
+                "parts; pool the rarer ones"
+            )
         if family.design.effects and not self.layered:
             raise InputError(
                 f"{self.name} cannot take random effects; use NUTS, the default method of fit"

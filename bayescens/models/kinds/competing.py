@@ -22,7 +22,6 @@ from bayescens.models.kinds.model_family import ModelFamily
 from bayescens.models.kinds.specification import Schema, Structure
 
 T = TypeVar("T")
-_MOST_MODES = 100
 
 _NODES, _WEIGHTS = tanh_sinh(np.arange(-3.6, 2.8, 0.2))
 
@@ -53,8 +52,6 @@ class Competing(Structure):
             raise InputError(
                 "Competing needs two or more modes, as in Competing(a='weibull', b='weibull')"
             )
-        if len(modes) > _MOST_MODES:
-            raise InputError(f"Competing takes up to {_MOST_MODES} modes; pool the rarer ones")
         self.modes, self.parts = tuple(modes), tuple(map(self.part, modes.values()))
 
     def arguments(self) -> tuple[list[Any], dict[str, Any]]:

@@ -15,8 +15,6 @@ from bayescens.models.kinds.competing import SideBySide, part_of, prefixed, requ
 from bayescens.models.kinds.model_family import ModelFamily
 from bayescens.models.kinds.specification import Schema, Structure
 
-_MOST_PARTS = 8
-
 
 class Mixture(Structure):
     """A mixed population: F(t) = Σ w_k F_k(t), with weights that add to 1.
@@ -52,8 +50,6 @@ class Mixture(Structure):
             raise InputError(
                 "Mixture needs two or more parts, as in Mixture(early='weibull', late='weibull')"
             )
-        if len(parts) > _MOST_PARTS:
-            raise InputError(f"a Mixture takes up to {_MOST_PARTS} parts; use fewer")
         self.names, self.parts = tuple(parts), tuple(map(self.part, parts.values()))
 
     def arguments(self) -> tuple[list[Any], dict[str, Any]]:
