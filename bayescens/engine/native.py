@@ -20,8 +20,13 @@ from bayescens.engine.tape import Tape
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "true_div": "fdiv"}
 _LOCK = threading.Lock()
 _SHIFT = 12
-# A process that ends while LLVM is at work can crash, so it waits for any that was left behind.
-atexit.register(_LOCK.acquire)
+
+
+@atexit.register
+def _wait_for_llvm() -> None:
+    """A process can crash if it ends while a compilation that Ctrl-C left behind is at work."""
+    with _LOCK:
+        pass
 
 
 def literal(value: float) -> str:
