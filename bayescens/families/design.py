@@ -29,6 +29,7 @@ class Effect(NamedTuple):
     slope: "Feature | None" = None  # what it multiplies, unless it is an intercept
     partners: tuple[str, ...] = ()  # the terms that are correlated, its own among them, in order
     typical: float = 1.0  # the scale of its standard deviation's default prior
+    remote: bool = False  # whether its column lies far from 0, where a correlated intercept is
 
     @property
     def grouping(self) -> str:

@@ -31,7 +31,6 @@ from bayescens.models.time_censoring import numbers_for, scales
 from bayescens.priors import LKJ, Flat, Prior, Reciprocal, TimeCensored
 from bayescens.priors.elicited import FromPyMC, OnQuantile
 
-_FURTHEST_ORIGIN = 2.5  # of a random slope's column, in about its standard deviations
 _EFFECT_SIZE = 2.0  # in standard deviations of the times, which censoring narrows
 
 Priors = Mapping[str, Any] | None
@@ -289,13 +288,11 @@ def require_central_slopes(family: Family, priors: Priors) -> None:
         stated = {*names, *(name.partition(".")[2] for name in names)} & set(
             priors if isinstance(priors, Mapping) else ()
         )
-        if not stated and any(not e.slope and e.typical > _FURTHEST_ORIGIN for e in effects):
-            term = next(effect.term for effect in effects if effect.slope)
+        for effect in (effect for effect in effects if effect.remote and not stated):
             raise InputError(
-                f"a column with a random slope over {effects[0].grouping} lies far from 0, where "
-                "the intercept is, and the default prior would understate the slope's spread; "
-                f"centre each one, as in (center({term})|{effects[0].grouping}), or give "
-                f"{effects[0].matrix} a prior"
+                f"{effect.term} lies far from 0, where the intercept is, so the default prior "
+                f"would understate the spread of its slope; write center({effect.term}) in the "
+                f"random term, or give {effect.matrix} a prior"
             )
 
 

@@ -177,10 +177,10 @@ def test_refusals(refused, words):
 
 
 def test_a_column_far_from_its_origin_needs_centring_or_a_prior():
-    with pytest.raises(bc.InputError, match=r"centre each one.*mu.cor\(lot\) a prior"):
-        bc.fit(DATA, bc.Model("lognormal", mu="~ x + (I(x + 20)|lot)"))
-    for formula, priors in (
-        ("(I(x + 20)|lot)", {"mu.cor(lot)": "LKJ(1)"}),
-        ("(center(x)|lot)", None),
-    ):
-        assert len(pose(DATA, bc.Model("lognormal", mu=f"~ x + {formula}"), priors).priors) == 6
+    columns = DATA.columns | {"far": X + 20, "kind": np.where(np.arange(48) % 12, "usual", "odd")}
+    data = bc.LifeData(np.exp(LOGS), covariates=columns)
+    with pytest.raises(bc.InputError, match=r"center\(far\).*mu.cor\(lot\) a prior"):
+        bc.fit(data, bc.Model("lognormal", mu="~ (z + far|lot)"))
+    taken = {"far": {"mu.cor(lot)": "LKJ(1)"}, "center(far)": None, "kind": None}
+    for term, priors in taken.items():
+        assert len(pose(data, bc.Model("lognormal", mu=f"~ ({term}|lot)"), priors).priors) == 5

@@ -17,6 +17,7 @@ from bayescens.families.design import Columns, Effect, Feature, Smooth
 from bayescens.models.kinds.bases import Learnt, learns
 from bayescens.models.kinds.specification import Schema, Structure
 
+_REMOTE = 2.3  # standard deviations of a column from 0
 _MOST_RANDOM_TERMS = 6  # of one group
 
 
@@ -233,17 +234,20 @@ def _with_typical_sizes(
     So its prior does not depend on the column's unit. An intercept is the value where the columns
     are 0, so it must have room for what the slopes that it is correlated with add from there.
     """
-    sizes = {}
+    sizes, remote = {}, set()
     for effect in (effect for effect in effects if effect.slope):
         mean, deviation = moments.get(effect.term, (0.0, 1.0))
         if not deviation > 0:
             raise InputError(f"every unit has the same {effect.term}; leave out its random slope")
         sizes[effect.term] = 1 / deviation, mean / deviation
+        is_indicator = np.isclose(deviation**2, mean * (1 - mean), rtol=1e-3)  # so 0 is observed
+        if "1" in effect.partners and abs(mean) > _REMOTE * deviation and not is_indicator:
+            remote.add(effect.term)
     sized = []
     for effect in effects:
         reaches = [sizes[term][1] for term in effect.partners if term in sizes]
         size = sizes[effect.term][0] if effect.slope else np.hypot.reduce([1.0, *reaches])
-        sized.append(effect._replace(typical=float(f"{size:.2g}")))
+        sized.append(effect._replace(typical=float(f"{size:.2g}"), remote=effect.term in remote))
     return sized
 
 
