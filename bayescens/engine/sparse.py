@@ -19,7 +19,7 @@ from bayescens.engine.tape import Builder, Tape, operands
 
 _FEWEST = 10  # parameters; with fewer, one formula in them all is as quick
 
-# The place of each word that the compiled code is given in place of the offsets.
+# A gathered sum has the signature of any other, and finds these words where their offsets are.
 _INNER, _OFFSETS, _CONSTANTS, _READ, _WRITTEN, _GROUPS, _OWN, _OUTPUTS, _SIZE, _WIDTH = range(10)
 
 
@@ -50,7 +50,7 @@ Kernel = tuple[rowsum.Summing, Array, Array]  # compiled code, with its table an
 
 def grouped(parts: Iterable[tuple[Tape, Rows]], size: int) -> list[Term]:
     """Return the terms whose sum is that of these tapes, which are of ``size`` coordinates."""
-    terms: dict[Any, Term] = {}
+    terms: dict[Any, Term] = {}  # a whole part by its place, and narrow ones by their formula
     for k, (tape, rows) in enumerate(parts):
         narrow = list(_narrow_groups(tape, rows, size)) if size >= _FEWEST else []
         if not narrow or max(len(group.places) for _, group in narrow) > 0.75 * size:
@@ -70,7 +70,8 @@ def _narrow_groups(tape: Tape, rows: Rows, size: int) -> Iterator[tuple[Tape, Gr
     for mine in (np.flatnonzero(level == each) for each in np.unique(level)):
         zero = ~present[mine].any(axis=0)
         # Levels that meet different levels of another factor must still share one tape.
-        if (present[mine].all(axis=0) == zero).any():
+        partly_zero = ~zero & ~present[mine].all(axis=0)
+        if partly_zero.any():
             zero &= np.isin(np.arange(len(zero)), factor)
         own, places = narrowed(tape, size, frozenset(np.flatnonzero(zero).tolist()))
         columns = rows.columns[np.ix_(mine, ~zero)]

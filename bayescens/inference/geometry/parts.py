@@ -22,7 +22,10 @@ from bayescens.models.problem import LogDensity, Problem
 
 
 class _Held(LogDensity):
-    """A log density in some of its coordinates, with the others held at those of a point."""
+    """A log density in some of its coordinates, with the others held at those of a point.
+
+    It has no compiled code of its own, so it gives values and curvatures, and cannot be sampled.
+    """
 
     def __init__(self, part: "_PartProblem") -> None:
         super().__init__(part.coordinates, [])

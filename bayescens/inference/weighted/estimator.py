@@ -241,7 +241,10 @@ class FromDraws(Weighted):
         return independent_parts(self.problem, self._draws)
 
     def _suited_to(self, target: Target) -> Weighted:
-        """A function of one independent part is checked on that part's own grids."""
+        """A function of one independent part is checked on that part's own grids.
+
+        A mixture has no such parts, so these grids need not be put in order.
+        """
         if self._parts and isinstance(target, ParametricTarget):
             link = partial(target.link, self.problem.family, self.problem.coordinates)
             if len(read := parts_read(link, self._parts, self._draws[0])) == 1:
