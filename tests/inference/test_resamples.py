@@ -13,7 +13,7 @@ from bayescens.models.problem import Problem
 
 def test_pursuing_few_searches_finds_every_maximum_on_a_boundary(monkeypatch):
     family = bc.families.get("weibull-3")
-    theta = np.array([family.ordered({"shape": 2.3, "scale": 1.2, "threshold": 0.8}, scalar=True)])
+    theta = np.array([family.ordered({"shape": 4, "scale": 1.5, "threshold": 0.4}, scalar=True)])
     samples = bc.Complete(40).sample(family, theta, np.random.default_rng(1), 150)
     with np.errstate(all="ignore"):
         few = maximum_spacings(Problem(family, None, samples)).maxima

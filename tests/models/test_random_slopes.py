@@ -162,7 +162,9 @@ def test_it_is_saved_reported_and_read_back_from_its_draws(post, tmp_path):
         (lambda: problem_of("~ (x||lot)", {"mu.cor(lot)": "LKJ(2)"}), "no parameter"),
         (lambda: resolve("B10", problem_of("~ (x|lot)").family), "depends on x"),
         (
-            lambda: bc.fit(DATA.subset(np.arange(48) % 6 < 2), "Model(lognormal, mu='~ (x|lot)')"),
+            lambda: bc.fit(
+                DATA.subset(np.arange(48) % 6 < 2), "Model(lognormal, mu='~ (center(x)|lot)')"
+            ),
             "give sigma a proper prior",
         ),
         (
