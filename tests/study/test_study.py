@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import stats
 
 import bayescens as bc
 from bayescens.inference.geometry.maxima import find_maxima
+from bayescens.inference.weighted.estimator import FromGrid
 from bayescens.io.model_file import ModelFile
 from bayescens.study import replicates as _replicates
 from bayescens.study.design import chunks
@@ -242,3 +244,17 @@ def test_a_study_takes_what_a_fit_takes(family, truth, priors):
     means = [bc.fit(d, family, priors, method="quadrature").estimate(target).value for d in samples]
     assert (row.used, row.failed) == (25, 0)
     assert row.mean == pytest.approx(np.mean(means), abs=3 * row.rmse * (1 / 25 + 1 / 8) ** 0.5)
+
+
+def test_a_chunks_points_are_freed_without_the_garbage_collector():
+    study = bc.Study(
+        "exponential", {"rate": 1}, bc.Complete(5), methods="quadrature", replicates=25, seed=1
+    )
+    gc.collect()
+    before = sum(type(each) is FromGrid for each in gc.get_objects())
+    gc.disable()
+    try:
+        study.run(1, progress=False)
+        assert sum(type(each) is FromGrid for each in gc.get_objects()) == before
+    finally:
+        gc.enable()

@@ -1,5 +1,6 @@
 """Estimates and intervals from draws or from a grid, each with the checks that suit it."""
 
+import weakref
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
@@ -48,8 +49,10 @@ class Weighted:
         self.doubt = doubt
         # A study asks target by target. A report comes back to each.
         remembered = lru_cache(2 if len(problem) > 1 else 10)
-        self.posterior_of = remembered(self._posterior_of)
-        self._source_for = remembered(self._suited_to)
+        # With no cycle of references, a study frees each chunk's points as soon as it is done.
+        kind, weak_self = type(self), weakref.proxy(self)
+        self.posterior_of = remembered(partial(kind._posterior_of, weak_self))  # noqa: SLF001
+        self._source_for = remembered(partial(kind._suited_to, weak_self))  # noqa: SLF001
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.problem, self.points, self.doubt)
