@@ -1,9 +1,12 @@
 """A checkpoint: an SQLite file that holds a study's description and its finished chunks."""
 
+import pickle
 import sqlite3
 import warnings
+from collections import UserDict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from typing import Any
 
 from bayescens.common.files import writable
 from bayescens.common.types import FilePath
@@ -17,6 +20,16 @@ _FORMAT_1_VERSIONS = "bayescens 0.1.0"
 _SUPERSEDED = "CREATE TABLE superseded (key TEXT, tally TEXT, versions TEXT)"
 
 
+class _Packed(UserDict[str, Any]):
+    """Tallies by their keys, held as bytes, which take far less memory than their counters."""
+
+    def __setitem__(self, key: str, tally: Tally) -> None:
+        self.data[key] = pickle.dumps(tally)
+
+    def __getitem__(self, key: str) -> Tally:
+        return pickle.loads(self.data[key])  # only ever this process's own bytes
+
+
 class Checkpoint:
     """The finished chunks, and the versions that made each."""
 
@@ -24,7 +37,7 @@ class Checkpoint:
         self._store, self._failed = store, False
         rows = store.execute("SELECT key, tally, versions FROM chunks").fetchall()
         try:
-            self.tallies = {key: Tally.from_json(text) for key, text, _ in rows}
+            self.tallies = _Packed((key, Tally.from_json(text)) for key, text, _ in rows)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise sqlite3.DatabaseError("a chunk is damaged") from error
         self.foreign = {key: versions for key, _, versions in rows if versions != stamp()}
@@ -49,14 +62,15 @@ class Checkpoint:
         for action in ("INSERT INTO superseded SELECT *", "DELETE"):
             self._store.execute(f"{action} FROM chunks WHERE versions != ?", (stamp(),))
         self._store.execute("COMMIT")
-        self.tallies = {k: tally for k, tally in self.tallies.items() if k not in self.foreign}
+        for key in self.foreign:
+            del self.tallies[key]
         self.foreign = {}
 
 
 @contextmanager
 def checkpointed(path: FilePath | None, description: dict[str, str]) -> Iterator[Checkpoint]:
-    """With no path, the checkpoint is in memory."""
-    target = ":memory:" if path is None else writable(path)
+    """With no path, it is a temporary database of SQLite's own, which spills to disk if large."""
+    target = "" if path is None else writable(path)
     try:
         with closing(sqlite3.connect(target, isolation_level=None, timeout=60)) as store:
             _claim(store, description, path)

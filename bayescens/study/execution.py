@@ -67,6 +67,6 @@ def _execute(
                     f"a worker has {theirs}, but this process has {stamp()}, and their numbers "
                     "may differ; install the same versions on every machine"
                 )
-            yield futures[future], tally
+            yield futures.pop(future), tally  # a future would keep its result
         if own:  # idle workers need not be killed, which takes pgrep or psutil
             executor.shutdown()

@@ -5,8 +5,10 @@ import re
 import sqlite3
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bayescens as bc
@@ -206,10 +208,10 @@ def test_a_study_outlives_its_checkpoint(tmp_path):
     with checkpointed(tmp_path / "c.db", {}) as stored:
         with sqlite3.connect(tmp_path / "c.db") as other:
             other.execute("DROP TABLE chunks")
-        tally = type("Done", (Tally,), {"__init__": lambda _: None, "to_json": lambda _: ""})()
+        tally = Tally.of(np.ones((1, 1, 3)), [Counter()], np.ones((1, 3)))
         with pytest.warns(UserWarning, match="The study goes on"):
             stored.record("0", tally)
-        assert stored.tallies["0"] is tally
+        assert stored.tallies["0"].to_json() == tally.to_json()
 
 
 def test_a_closed_pipe_does_not_cost_the_files(run, monkeypatch):
