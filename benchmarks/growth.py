@@ -15,7 +15,7 @@ import psutil
 import bayescens as bc
 from bayescens.cli import main
 from benchmarks.corners import summarised
-from benchmarks.measuring import child, show, timed
+from benchmarks.measuring import ONE_THREAD, child, show, timed
 
 
 def fleet(units):
@@ -101,7 +101,7 @@ def growth():
     for (job, size), (work, goal) in JOBS.items():
         plain = float(child("-m", "benchmarks.corners", "unit")[2].split()[-1])
         for _ in range(2):  # the first warms the disk cache
-            _, megabytes, text = child("-m", "benchmarks.growth", job.__name__, size)
+            _, megabytes, text = child("-m", "benchmarks.growth", job.__name__, size, **ONE_THREAD)
         seconds = float(text.split()[-1])
         figures = f"{seconds / plain:.0f} plain fits ({seconds:.1f} s, {megabytes:.0f} MB)"
         show(work, figures, seconds / plain <= goal and megabytes < 1000)

@@ -9,6 +9,8 @@ import time
 
 import psutil
 
+ONE_THREAD = {"OMP_NUM_THREADS": "1"}  # on one core, the threads of BLAS wait for one another
+
 
 def show(work, figures, met):
     print(f"| {work} | {figures} | {'yes' if met else 'NO'} |", flush=True)

@@ -18,7 +18,7 @@ import psutil
 import bayescens as bc
 from bayescens.cli import main
 from benchmarks import growth
-from benchmarks.measuring import child, show, timed
+from benchmarks.measuring import ONE_THREAD, child, show, timed
 
 STRESSED = bc.Model("weibull", scale="~ x")
 TRUTH = {"shape": 2, "scale": 1}
@@ -254,7 +254,7 @@ JOBS = {
 
 def tenfold():
     for name, (unit, size, _) in JOBS.items():
-        _, megabytes, text = child("-m", "benchmarks.tenfold", name)
+        _, megabytes, text = child("-m", "benchmarks.tenfold", name, **ONE_THREAD)
         small, large = map(float, text.split()[-2:])
         figures = f"{small:.1f} and {large:.1f} s, {large / small:.1f}×; {megabytes:.0f} MB"
         met = large / small < MOST_GROWTH and megabytes < 1000
